@@ -1,0 +1,88 @@
+"""Reliability, availability and profit of a system declared as a labelled transition graph."""
+
+from importlib import import_module as _import_module
+from pkgutil import extend_path as _extend_path
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+# Python started in a checkout finds this folder first, and `statespace.models` only beyond it.
+__path__ = _extend_path(__path__, __name__)
+
+from statespace.distributions.bounded import Triangular, Uniform
+from statespace.distributions.continuous import Erlang, Exponential, Gamma, Lognormal, Weibull
+from statespace.distributions.copulas import FGM, Clayton, Downton, Gaussian, Independent
+from statespace.distributions.discrete import Deterministic, Discrete
+from statespace.distributions.mixture import Mixture
+from statespace.distributions.phase_type import PhaseType
+from statespace.distributions.unspecified import General
+from statespace.errors import AccuracyWarning, MethodError, ModelError, StatespaceError
+from statespace.estimate import Curve, Estimate
+from statespace.model import Model
+
+__all__ = [
+    "FGM",
+    "AccuracyWarning",
+    "Clayton",
+    "Curve",
+    "Deterministic",
+    "Discrete",
+    "Downton",
+    "Erlang",
+    "Estimate",
+    "Exponential",
+    "Gamma",
+    "Gaussian",
+    "General",
+    "Independent",
+    "Lognormal",
+    "MethodError",
+    "Mixture",
+    "Model",
+    "ModelError",
+    "PhaseType",
+    "StatespaceError",
+    "Triangular",
+    "Uniform",
+    "Unit",
+    "Weibull",
+    "closed_form",
+    "draw",
+    "explore",
+    "load",
+    "optimize",
+    "plot",
+    "report",
+    "save",
+    "sensitivity",
+    "solve_for",
+    "sweep",
+    "system",
+    "uncertainty",
+]
+
+#: What is imported on first use, by the package that holds it.
+_LATER = {
+    "build": ("Unit", "explore", "system"),
+    "formats": ("load", "save"),
+    "render": ("draw", "plot", "report"),
+    "studies": ("optimize", "sensitivity", "solve_for", "sweep", "uncertainty"),
+    "symbolic": ("closed_form",),
+}
+
+if _TYPE_CHECKING:
+    from statespace.build import Unit, explore, system
+    from statespace.formats import load, save
+    from statespace.render import draw, plot, report
+    from statespace.studies import optimize, sensitivity, solve_for, sweep, uncertainty
+    from statespace.symbolic import closed_form
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "models":
+            return _import_module("statespace.models")
+        for package, names in _LATER.items():
+            if name in names:
+                return getattr(_import_module(f"statespace.{package}"), name)
+        raise AttributeError(f"module 'statespace' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "models"]

@@ -1,0 +1,15 @@
+"""Names for the array types in use."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Doubles, complex numbers, indices, or objects (mpmath and SymPy numbers).
+Array: TypeAlias = NDArray[Any]
+#: A NumPy array or a SciPy sparse array.
+Matrix: TypeAlias = Any
+
+EPSILON = float(np.finfo(float).eps)
+#: Values below this have lost digits to underflow.
+TINY = 1e-300

@@ -1,0 +1,56 @@
+"""The command line. Each command parses, calls the library and prints."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+import typer
+
+from statespace.errors import StatespaceError
+
+#: The module of this package that holds each command, as a function of the command's name.
+_COMMANDS = {
+    "models": "catalogue",
+    "solve": "solve",
+    "draw": "pictures",
+    "plot": "pictures",
+    "report": "pictures",
+    "derive": "derive",
+    "convert": "convert",
+    "sweep": "studies",
+    "solve-for": "studies",
+    "optimize": "studies",
+    "sensitivity": "studies",
+    "uncertainty": "studies",
+    "reproduce": "reproduce",
+}
+
+
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    """The command that is named; or every command, for help and for a wrong name."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def statespace() -> None:
+        """Reliability, availability and profit of a system declared as a state graph."""
+
+    for name in [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS:
+        module = import_module(f"statespace.cli.{_COMMANDS[name]}")
+        app.command(name)(getattr(module, name.replace("-", "_")))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit with 0 when it is done, 2 for bad input and 1 for anything else."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
+        try:
+            _application(arguments)(arguments, prog_name="statespace")
+        except (StatespaceError, OSError) as error:
+            print(f"{type(error).__name__}: {error}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, StatespaceError) else 1)

@@ -1,0 +1,78 @@
+"""The arguments that commands share, and how they are read."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import statespace
+from statespace.errors import ModelError, did_you_mean, shown
+from statespace.expressions import evaluate, names_in, quantity
+from statespace.model import Model
+
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, or the name of a built-in model.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. May be repeated."),
+]
+Up = Annotated[
+    list[str] | None, typer.Option("--up", help="A state or label: only these are up. Repeatable.")
+]
+Down = Annotated[
+    list[str] | None,
+    typer.Option("--down", help="A state or label: only these are down. Repeatable."),
+]
+Method = Annotated[
+    str,
+    typer.Option(help="auto, markov, regenerative, phases, joint, ages, simulation or talbot."),
+]
+Rtol = Annotated[float | None, typer.Option(help="The relative tolerance.")]
+Seed = Annotated[int | None, typer.Option(help="The seed, where something is simulated.")]
+
+
+def open_model(
+    name: str,
+    settings: list[str] | None = None,
+    up: list[str] | None = None,
+    down: list[str] | None = None,
+) -> Model:
+    """The model in a file or, failing that, the built-in one of that name."""
+    from statespace.models import BUILT_IN
+
+    marks: dict[str, Any] = {"up": up or None, "down": down or None}
+    if name in BUILT_IN and not Path(name).is_file():
+        model = Model(BUILT_IN[name](), **marks)
+    elif not Path(name).suffix and not Path(name).exists():
+        hint = did_you_mean(name, BUILT_IN) or " 'statespace models' lists the built-in ones."
+        raise ModelError(f"{shown(name)} is neither a file nor a built-in model.{hint}")
+    else:
+        model = statespace.load(name, **marks)
+    return model.with_params(assignments(settings, "--set")) if settings else model
+
+
+def assignments(texts: list[str] | None, option: str) -> dict[str, str]:
+    """The values of an option that is written NAME=VALUE."""
+    found = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise ModelError(f"{option} takes NAME=VALUE, not {shown(text)}.")
+        if name in found:
+            raise ModelError(f"{option} gives {shown(name)} twice.")
+        found[name] = value
+    return found
+
+
+def numbers(text: str, option: str) -> list[float]:
+    """The value of an option that is written 10,100,1e3."""
+    try:
+        values = [quantity(part) for part in text.split(",")]
+        if any(map(names_in, values)):
+            raise ModelError(f"{shown(text)} is not a list of numbers.")
+        return [evaluate(value, {}) for value in values]
+    except ModelError as error:
+        raise ModelError(f"{option}: {error}") from None

@@ -1,0 +1,1 @@
+"""Laws of times, and copulas that join them."""

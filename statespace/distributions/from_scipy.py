@@ -1,0 +1,188 @@
+"""Laws from `scipy.stats`: frozen ones, and the new-style ones of SciPy 1.15.
+
+A law that SciPy knows by name has the text form ``scipy.lognorm(s=0.5, scale=2)``.
+`scipy.stats` is slow to import, so it is imported only when such a law appears.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.distributions.discrete import Atomic
+from statespace.distributions.law import Distribution
+from statespace.errors import ModelError, did_you_mean, shown
+from statespace.expressions import DOUBLES, Arithmetic
+
+_MOST_ATOMS = 100_000
+#: A law may put this much mass below zero, as a normal law far from zero does.
+_NEGLIGIBLE = 1e-16
+
+
+class SciPyLaw(Distribution):
+    """A SciPy law, held by `name` and arguments or, if it has no name, as the object itself."""
+
+    _family = "scipy"
+
+    def __init__(self, source: Any, **arguments: Any) -> None:
+        self._source = source
+        super().__init__(**arguments)
+
+    @property
+    def _is_named(self) -> bool:
+        return isinstance(self._source, str)
+
+    def _bound(self, params: Mapping[str, Any], arithmetic: Arithmetic = DOUBLES) -> Self:
+        if not self._names:
+            return self
+        copy = object.__new__(type(self))
+        copy._source, copy._arguments, copy._names = self._source, self._arguments, self._names
+        copy._evaluate(params, arithmetic)
+        return copy
+
+    @cached_property
+    def _law(self) -> Any:
+        if not self._is_named:
+            return self._source
+        try:
+            return _catalogue()[self._source](**self._values)
+        except (TypeError, ValueError) as error:
+            raise ModelError(f"{shown(self, 80)}: {error}.") from None
+
+    def _check(self) -> None:
+        self._require_numbers(*self._values)
+        low, high = self._law.support()
+        self._require(np.ndim(low) == np.ndim(high) == 0, "its arguments must be single numbers")
+        self._require(low <= high, "its arguments are not valid")
+        below = low < 0 and not self._law.cdf(-math.ulp(0.0)) <= _NEGLIGIBLE
+        self._require(not below, "it has mass below zero; truncate it there")
+
+    def _call(self, old_name: str, new_name: str, argument: Array) -> Any:
+        function = getattr(self._law, old_name, None) or getattr(self._law, new_name)
+        return np.asarray(function(argument), dtype=float)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        rebuild, arguments = super().__reduce__()
+        return rebuild, arguments, {"_source": self._source}
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) and self._source == getattr(other, "_source", None)
+
+    __hash__ = Distribution.__hash__
+
+    def __repr__(self) -> str:
+        if self._is_named:
+            return super().__repr__().replace("scipy", f"scipy.{self._source}", 1)
+        return f"<scipy.stats {type(getattr(self._source, 'dist', self._source)).__name__}>"
+
+
+class _Continuous(SciPyLaw):
+    def mean(self) -> float:
+        return float(self._law.mean())
+
+    def _cdf(self, t: Array) -> Any:
+        return self._call("cdf", "cdf", t)
+
+    def _sf(self, t: Array) -> Any:
+        return self._call("sf", "ccdf", t)
+
+    def _pdf(self, t: Array) -> Any:
+        return self._call("pdf", "pdf", t)
+
+    def _ppf(self, p: Array) -> Any:
+        return np.maximum(self._call("ppf", "icdf", p), 0.0)
+
+    def _isf(self, q: Array) -> Any:
+        return np.maximum(self._call("isf", "iccdf", q), 0.0)
+
+    def _support(self) -> tuple[float, float]:
+        low, high = self._law.support()
+        return max(float(low), 0.0), float(high)
+
+    def _corners(self) -> Array:
+        low, high = self._support()
+        inside = [self._values.get(name, 0) for name in _KINKS.get(str(self._source), "")]
+        bins = getattr(getattr(self._law, "dist", None), "_hbins", [])  # of an rv_histogram
+        if len(bins):
+            inside = list((bins[1:-1] - bins[0]) / (bins[-1] - bins[0]))
+        return np.union1d(super()._corners(), [low + (high - low) * share for share in inside])
+
+    def _exponential_rate(self) -> Any | None:
+        if self._source == "expon" and self._values.get("loc", 0) == 0:
+            return 1 / self._values.get("scale", 1.0)
+        return None
+
+
+#: The arguments that place a kink, as a share of the range.
+_KINKS = {"triang": "c", "trapezoid": "cd"}
+
+
+class _Lattice(Atomic, SciPyLaw):
+    def _outcomes(self) -> tuple[Any, Any]:
+        low, high = self._law.support()
+        listed = getattr(getattr(self._law, "dist", None), "xk", None)  # rv_discrete(values=...)
+        if listed is not None:
+            return listed + (low - listed[0]), self._law.dist.pk
+        first = low if low >= 0 else self._call("ppf", "icdf", np.array(_NEGLIGIBLE))
+        times = first + np.arange(min(high - first, _MOST_ATOMS) + 1)
+        beyond = self._call("sf", "ccdf", times[-1])
+        self._require(beyond <= _NEGLIGIBLE, f"it has more than {_MOST_ATOMS} possible values")
+        return times, self._law.pmf(times)
+
+    def _check(self) -> None:
+        super()._check()
+        self._atoms()
+
+
+def _catalogue() -> dict[str, Any]:
+    """Every law that `scipy.stats` offers by name."""
+    from scipy import stats
+
+    classic = (stats.rv_continuous, stats.rv_discrete)
+    laws = {name: law for name, law in vars(stats).items() if isinstance(law, classic)}
+    return laws | {name: vars(stats)[name] for name in _NEW_STYLE if name in vars(stats)}
+
+
+_NEW_STYLE = {"Normal": ("mu", "sigma"), "Uniform": ("a", "b"), "Binomial": ("n", "p")}
+
+
+def _is_discrete(law: Any) -> bool:
+    kind = law if isinstance(law, type) else type(getattr(law, "dist", law))
+    return any(base.__name__ in ("rv_discrete", "DiscreteDistribution") for base in kind.__mro__)
+
+
+def named(name: str, positional: list[Any], keywords: dict[str, Any]) -> SciPyLaw:
+    """The law ``scipy.stats.<name>(*positional, **keywords)``."""
+    catalogue = _catalogue()
+    if name not in catalogue:
+        raise ModelError(f"scipy.stats has no law {shown(name)}.{did_you_mean(name, catalogue)}")
+    discrete = _is_discrete(catalogue[name])
+    shapes = (getattr(catalogue[name], "shapes", None) or "").replace(",", " ").split()
+    order = _NEW_STYLE.get(name) or [*shapes, "loc", *["scale"] * (not discrete)]
+    arguments = dict(zip(order, positional, strict=False)) | keywords
+    if len(arguments) < len(positional) + len(keywords) or not arguments.keys() <= set(order):
+        raise ModelError(f"scipy.{name} takes the arguments {', '.join(order)}.")
+    ordered = {key: arguments[key] for key in order if key in arguments}
+    return (_Lattice if discrete else _Continuous)(name, **ordered)
+
+
+def wrapped(law: Any) -> SciPyLaw | None:
+    """The law behind a SciPy object; None if the object is not one."""
+    if not all(callable(getattr(law, name, None)) for name in ("support", "cdf", "mean")):
+        return None
+    if getattr(law, "numargs", 0) or isinstance(law, type):
+        raise ModelError(f"scipy.stats.{getattr(law, 'name', law)} needs its arguments: call it.")
+    if hasattr(law, "freeze"):
+        law = law.freeze()
+    catalogue, family = _catalogue(), getattr(law, "dist", None)
+    if family is not None and type(catalogue.get(family.name)) is type(family):
+        return named(law.dist.name, list(law.args), dict(law.kwds))
+    name = type(law).__name__
+    if catalogue.get(name) is type(law):
+        return named(name, [], {key: getattr(law, key) for key in _NEW_STYLE[name]})
+    return (_Lattice if _is_discrete(law) else _Continuous)(law)

@@ -1,0 +1,122 @@
+"""The interface of a law: the distribution of a time, which is never negative."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from statespace.arrays import Array
+from statespace.distributions.family import Family
+
+#: Times within this of each other, relatively, are the same instant.
+SAME_INSTANT = 1e-12
+
+
+class Distribution(Family):
+    """The law of a time. Its `repr` is its text form.
+
+    A law is a density plus atoms. Each family supplies the formulas it has, for arrays of
+    times at or above zero; both tails keep their relative accuracy.
+    """
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """P(X ≤ t)."""
+        return _on_half_line(self._cdf, t, 0.0)
+
+    def sf(self, t: ArrayLike) -> Any:
+        """P(X > t)."""
+        return _on_half_line(self._sf, t, 1.0)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The density, leaving out any atoms."""
+        return _on_half_line(self._pdf, t, 0.0)
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The least t with P(X ≤ t) ≥ p."""
+        with np.errstate(all="ignore"):
+            return self._ppf(np.asarray(p, dtype=float))[()]
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The least t with P(X > t) ≤ q."""
+        with np.errstate(all="ignore"):
+            return self._isf(np.asarray(q, dtype=float))[()]
+
+    def mean(self) -> Any:
+        """E[X]."""
+        raise NotImplementedError
+
+    def _cdf(self, t: Array) -> Any:
+        raise NotImplementedError
+
+    def _sf(self, t: Array) -> Any:
+        raise NotImplementedError
+
+    def _pdf(self, t: Array) -> Any:
+        raise NotImplementedError
+
+    def _ppf(self, p: Array) -> Any:
+        return _least_time(lambda t: (self._cdf(t) >= p) & (self._cdf(t) > 0), p.shape)
+
+    def _isf(self, q: Array) -> Any:
+        return _least_time(lambda t: self._sf(t) <= q, q.shape)
+
+    def _support(self) -> tuple[float, float]:
+        """The least and the greatest possible time."""
+        return 0.0, math.inf
+
+    def _atoms(self) -> tuple[Array, Array]:
+        """The times that have a probability of their own, ascending, and those probabilities."""
+        return np.empty(0), np.empty(0)
+
+    def _has_density(self) -> bool:
+        """Whether anything is left besides the atoms."""
+        return True
+
+    def _corners(self) -> Array:
+        """The times, ascending, at which the law is not smooth: atoms, ends and kinks."""
+        return np.unique([end for end in self._support() if math.isfinite(end)])
+
+    def _exponential_rate(self) -> Any | None:
+        """The rate, if the law is memoryless."""
+        return None
+
+    def _phase_count(self) -> int | None:
+        """The number of phases, if the law is of phase type."""
+        return None if self._exponential_rate() is None else 1
+
+    def _phases(self) -> tuple[Array, Array]:
+        """The initial probabilities and the sub-generator, if `_phase_count` is not None."""
+        return np.ones(1), np.array([[-self._exponential_rate()]])  # type: ignore[operator]
+
+    def _transform(self, s: Any) -> Any | None:
+        """E[exp(−sX)] for one s ≠ 0, in the law's arithmetic, if it has a closed form."""
+        rate = self._exponential_rate()
+        return None if rate is None else rate / (rate + s)
+
+    def _decay(self) -> tuple[float, float] | None:
+        """If the transform is bounded left of the imaginary axis, as Talbot's contour needs: the
+        number of phases and the top rate of a Markov chain that oscillates at least as much."""
+        count = self._phase_count()
+        if count is None:
+            return None
+        return count, float(max(-np.diagonal(self._phases()[1])))
+
+
+def _on_half_line(function: Any, t: ArrayLike, below_zero: float) -> Any:
+    times = np.asarray(t, dtype=float)
+    with np.errstate(all="ignore"):
+        return np.where(times < 0, below_zero, function(np.maximum(times, 0.0)))[()]
+
+
+def _least_time(holds: Any, shape: tuple[int, ...]) -> Array:
+    """The least double at which a monotone condition holds, by bisection on its bits."""
+    low = np.full(shape, -1, dtype=np.int64)
+    high = np.full(shape, np.array(np.inf).view(np.int64))
+    for _ in range(63):
+        middle = np.asarray(low + (high - low + 1) // 2)
+        found = holds(np.minimum(middle.view(float), 1e308))
+        low, high = np.where(found, low, middle), np.where(found, middle, high)
+    return high.view(float)

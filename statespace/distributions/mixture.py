@@ -1,0 +1,105 @@
+"""One of several laws, chosen at random."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.distributions.discrete import require_probabilities
+from statespace.distributions.family import Value
+from statespace.distributions.law import Distribution
+from statespace.errors import ModelError
+
+
+class Mixture(Distribution):
+    """The law of `parts[i]` with probability `weights[i]`. A part is anything `dist` accepts.
+
+    Examples
+    --------
+    >>> Mixture(["deterministic(1)", "exponential(mean=5)"], [0.75, 0.25]).mean()
+    2.0
+    """
+
+    _family = "mixture"
+
+    def __init__(self, parts: Iterable[object], weights: Iterable[Value]) -> None:
+        from statespace.distributions.reading import as_law  # which reads mixtures in turn
+
+        self._require_one_of(("parts", "weights"), parts=parts, weights=weights)
+        if isinstance(parts, str) or not isinstance(parts, Iterable):
+            raise ModelError("mixture: parts must be a list of distributions.")
+        super().__init__(parts=[as_law(part) for part in parts], weights=weights)
+
+    def _check(self) -> None:
+        self._require(self._values["parts"], "parts must hold one or more distributions")
+        require_probabilities(self, "weights", len(self._values["parts"]))
+
+    @property
+    def _parts(self) -> list[tuple[Any, Distribution]]:
+        """Each part that can occur, with its probability."""
+        weights = self._values["weights"]
+        pairs = zip(weights, self._values["parts"], strict=True)
+        return [(weight / sum(weights), part) for weight, part in pairs if weight != 0]
+
+    def _blend(self, function: Callable[[Distribution], Any]) -> Any:
+        values = [(weight, function(part)) for weight, part in self._parts]
+        if any(value is None for _, value in values):
+            return None
+        return sum(weight * value for weight, value in values)
+
+    def mean(self) -> Any:
+        return self._blend(lambda part: part.mean())
+
+    def _cdf(self, t: Array) -> Any:
+        return self._blend(lambda part: part._cdf(t))
+
+    def _sf(self, t: Array) -> Any:
+        return self._blend(lambda part: part._sf(t))
+
+    def _pdf(self, t: Array) -> Any:
+        return self._blend(lambda part: part._pdf(t))
+
+    def _transform(self, s: Any) -> Any | None:
+        return self._blend(lambda part: part._transform(s))
+
+    def _support(self) -> tuple[float, float]:
+        lows, highs = zip(*(part._support() for _, part in self._parts), strict=True)
+        return min(lows), max(highs)
+
+    def _atoms(self) -> tuple[Array, Array]:
+        every = np.concatenate([part._atoms()[0] for _, part in self._parts])
+        probs = np.concatenate([weight * part._atoms()[1] for weight, part in self._parts])
+        times, index = np.unique(every, return_inverse=True)
+        return times, np.bincount(index, probs).astype(float)
+
+    def _has_density(self) -> bool:
+        return any(part._has_density() for _, part in self._parts)
+
+    def _corners(self) -> Array:
+        return np.unique(np.concatenate([part._corners() for _, part in self._parts]))
+
+    def _exponential_rate(self) -> Any | None:
+        first, *others = (part._exponential_rate() for _, part in self._parts)
+        return first if all(rate == first for rate in others) else None
+
+    def _phase_count(self) -> int | None:
+        counts = [part._phase_count() for _, part in self._parts]
+        return None if None in counts else sum(count or 0 for count in counts)
+
+    def _phases(self) -> tuple[Array, Array]:
+        initial = np.concatenate([weight * part._phases()[0] for weight, part in self._parts])
+        generator, start = np.zeros((len(initial),) * 2, dtype=initial.dtype), 0
+        for _, part in self._parts:
+            block = part._phases()[1]
+            generator[start : start + len(block), start : start + len(block)] = block
+            start += len(block)
+        return initial, generator
+
+    def _decay(self) -> tuple[float, float] | None:
+        decays = [decay for _, part in self._parts if (decay := part._decay())]
+        if len(decays) < len(self._parts):
+            return None
+        return sum(phases for phases, _ in decays), max(rate for _, rate in decays)

@@ -1,0 +1,55 @@
+"""From what a user gives as `dist` to a law."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from statespace import syntax
+from statespace.distributions import from_scipy
+from statespace.distributions.bounded import Triangular, Uniform
+from statespace.distributions.continuous import Erlang, Exponential, Gamma, Lognormal, Weibull
+from statespace.distributions.discrete import Deterministic, Discrete
+from statespace.distributions.family import call_arguments, from_call
+from statespace.distributions.law import Distribution
+from statespace.distributions.mixture import Mixture
+from statespace.distributions.phase_type import PhaseType
+from statespace.distributions.unspecified import General
+from statespace.errors import ModelError, shown
+
+LAWS: tuple[type[Distribution], ...] = (
+    *(Exponential, Deterministic, Uniform, Triangular, Erlang, Gamma, Weibull, Lognormal),
+    *(Discrete, Mixture, PhaseType, General),
+)
+
+
+def as_law(value: object) -> Distribution:
+    """The law that a distribution object, its text form or a SciPy distribution stands for."""
+    if isinstance(value, Distribution):
+        return value
+    if isinstance(value, str):
+        return _from_text(value)
+    law = from_scipy.wrapped(value)
+    if law is None:
+        raise ModelError(
+            f"{shown(value)} is not a distribution. A fixed time is 'deterministic(value)'."
+        )
+    return law
+
+
+def has_text_form(law: Distribution) -> bool:
+    """Whether ``str(law)`` reads back as the same law."""
+    if isinstance(law, from_scipy.SciPyLaw):
+        return law._is_named
+    return all(map(has_text_form, law._arguments.get("parts", ())))
+
+
+@lru_cache(maxsize=1024)
+def _from_text(text: str) -> Distribution:
+    return _from_tree(syntax.parse(text))
+
+
+def _from_tree(node: syntax.Node) -> Distribution:
+    if isinstance(node, syntax.Call) and node.name.startswith("scipy."):
+        name = node.name.removeprefix("scipy.").removeprefix("stats.")
+        return from_scipy.named(name, *call_arguments(node, _from_tree))
+    return from_call(node, LAWS, "distribution", _from_tree)

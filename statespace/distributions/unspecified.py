@@ -1,0 +1,50 @@
+"""A law that is only a name, for closed forms."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any, NoReturn, Self
+
+from statespace.distributions.law import Distribution
+from statespace.errors import ModelError, shown
+from statespace.expressions import DOUBLES, Arithmetic
+from statespace.syntax import NAME
+
+
+class General(Distribution):
+    """An unspecified law. Closed forms come in terms of its transform and its mean.
+
+    Examples
+    --------
+    >>> General("G")
+    general(G)
+    """
+
+    _family = "general"
+
+    def __init__(self, name: str = "G") -> None:
+        if not re.fullmatch(NAME, str(name)):
+            raise ModelError(f"general takes the name of a law, such as G, not {shown(name)}.")
+        super().__init__()
+        self._arguments = {"name": str(name)}
+
+    @property
+    def _name(self) -> str:
+        return str(self._arguments["name"])
+
+    def _bound(self, params: Mapping[str, Any], arithmetic: Arithmetic = DOUBLES) -> Self:
+        return self
+
+    def _refuse(self, t: object = None) -> NoReturn:
+        raise ModelError(f"{self} is unspecified, so it has no numerical values.")
+
+    mean = _cdf = _sf = _pdf = _refuse
+
+    def __repr__(self) -> str:
+        return f"general({self._name})"
+
+
+def is_specified(law: Distribution) -> bool:
+    """Whether a law, with every part of it, has numerical values."""
+    return not isinstance(law, General) and all(map(is_specified, law._arguments.get("parts", ())))

@@ -1,0 +1,335 @@
+"""The model and its measures. Each measure is a reward and one of four questions about it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from statespace import rewards
+from statespace.asking import FLOOR, Asking, Found, Options, asking
+from statespace.errors import ModelError, Problems, shown
+from statespace.estimate import Estimate
+from statespace.expressions import DOUBLES
+from statespace.process import graphs, matrices, views
+from statespace.process.binding import bind
+from statespace.process.declaration import Declaration
+from statespace.process.declaring import with_values
+from statespace.process.parameters import resolve
+from statespace.process.process import Kind, Process
+from statespace.solvers.interface import Reward
+
+if TYPE_CHECKING:
+    from statespace.solvers.regenerative.embedded import Embedded
+
+Times = Sequence[float] | np.ndarray[Any, Any]
+Prices = Mapping[Any, float | str] | None
+
+
+class Model:
+    """A system, declared as a labelled transition graph.
+
+    A measure at one time, or at none, is an `Estimate`; at an array of times it is a `Curve`.
+    A selection `of` is a state, a label, ``"up"``, ``"down"``, or a list or set of those.
+
+    Every measure takes these options:
+
+    ``method``
+        "auto", or "markov", "regenerative", "phases", "joint", "ages", "simulation" or "talbot".
+    ``rtol``
+        The relative tolerance: by default 1e-8, but 1e-5 for "ages" and 1e-3 for simulation.
+    ``digits``
+        For "talbot". Above 15 the result is a plain ``mpmath.mpf``.
+    ``seed``, ``runs``, ``seconds``, ``executor``
+        For simulation, and unused where nothing is simulated.
+
+    Parameters
+    ----------
+    graph : networkx.DiGraph or networkx.MultiDiGraph
+        It is read once, and never changed.
+    params : mapping, optional
+        Values that override the graph's own `params`.
+    up, down : selection, optional
+        Either one overrides the states' own flags.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> g = nx.DiGraph(params={"lam": 0.01})
+    >>> g.add_edge("up", "down", rate="lam")
+    >>> g.add_edge("down", "up", dist="deterministic(25)")
+    >>> model = Model(g)
+    >>> print(f"{model.mtsf():.6g} {model.availability():.6g}")
+    100 0.8
+    """
+
+    _declaration: Declaration | None
+    _process: Process
+
+    def __init__(
+        self,
+        graph: Any,
+        params: Mapping[str, float | str] | None = None,
+        *,
+        up: Any = None,
+        down: Any = None,
+    ) -> None:
+        self._declaration, self._process = graphs.from_graph(graph, params, up, down)
+
+    @staticmethod
+    def from_matrix(rates: Any, *, down: Any, initial: Any = 0) -> Model:
+        """A Markov model on the states 0 to n − 1, built without a graph.
+
+        Parameters
+        ----------
+        rates : SciPy sparse or NumPy matrix
+            The rates between states, with a diagonal of zeros or that of a generator.
+        down : mask or indices
+        initial : index, or the probability of each state
+
+        Examples
+        --------
+        >>> print(Model.from_matrix([[0, 1], [3, 0]], down=[1]).availability())
+        0.75
+        """
+        return assemble(None, matrices.from_matrix(rates, down, initial))
+
+    def with_params(
+        self, mapping: Mapping[str, float | str] | None = None, /, **values: float | str
+    ) -> Model:
+        """A new model with these parameters changed. A mapping can hold ``"lambda"``."""
+        given = {**(mapping or {}), **values}
+        if self._declaration is None:
+            if given:
+                raise ModelError(
+                    f"the model has no parameters, so none called {shown(min(given))}."
+                )
+            return self
+        problems = Problems(self._declaration.subject)
+        declaration = with_values(self._declaration, given, problems)
+        return assemble(declaration, bind(declaration, problems=problems))
+
+    @property
+    def name(self) -> str:
+        """The graph's name, or ""."""
+        return self._declaration.name if self._declaration else ""
+
+    @property
+    def states(self) -> Sequence[Hashable]:
+        """The states, in the order in which they were declared."""
+        return self._process.states
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The value of each parameter that has one."""
+        return resolve(self._declaration.params, DOUBLES, Problems()) if self._declaration else {}
+
+    @property
+    def kind(self) -> Kind:
+        """One of "markov", "semi-markov", "regenerative" and "general"."""
+        return views.whole(self._process).process.kind if self._process.clocks else "markov"
+
+    def __repr__(self) -> str:
+        name = f" {self.name!r}" * bool(self.name)
+        return f"<Model{name}: {self.kind}, {self._process.size} states>"
+
+    def _asking(self, options: Options) -> AbstractContextManager[Asking]:
+        return asking(self._declaration, self._process, options)
+
+    def mtsf(self, **options: Unpack[Options]) -> Estimate:
+        """Mean time to system failure: to the first down state; `inf` if that is not certain."""
+        with self._asking(options) as call:
+            found = call.ask("until_failure", rewards.up_time(call.process), view=views.stopped)
+            return _number(call.dressed(found, "MTSF"))
+
+    def reliability(self, t: float | Times, **options: Unpack[Options]) -> Any:
+        """R(t): the probability that no down state has been entered by t."""
+        with self._asking(options) as call:
+            up = rewards.up_time(call.process)
+            return call.dressed(call.ask("at", up, t, view=views.stopped, atol=FLOOR), "R(t)", 1)
+
+    def unreliability(self, t: float | Times, **options: Unpack[Options]) -> Any:
+        """1 − R(t), computed directly, so that it keeps its digits however small it is."""
+        with self._asking(options) as call:
+            down = rewards.down_time(call.process)
+            return call.dressed(call.ask("at", down, t, view=views.stopped), "1 − R(t)", 1)
+
+    def hazard(self, t: float | Times, **options: Unpack[Options]) -> Any:
+        """The failure rate −R′(t) / R(t), with R′ taken from the right."""
+        with self._asking(options) as call:
+            ask = partial(call.ask, "at", t=t, view=views.stopped, tighter=0.5)
+            parts = ask(rewards.failures(call.process)), ask(rewards.up_time(call.process))
+            found = call.ratio(*parts, "the hazard has no meaning where R(t) is 0.")
+            return call.dressed(found, "hazard")
+
+    def availability(self, t: float | Times | None = None, **options: Unpack[Options]) -> Any:
+        """The long-run share of time in up states; with `t`, P_up(t)."""
+        with self._asking(options) as call:
+            found = _level(call, rewards.up_time(call.process), t, FLOOR)
+            return call.dressed(found, "availability" if t is None else "P_up(t)", 1)
+
+    def unavailability(self, t: float | Times | None = None, **options: Unpack[Options]) -> Any:
+        """1 − availability, computed directly, so that it keeps its digits however small it is."""
+        with self._asking(options) as call:
+            found = _level(call, rewards.down_time(call.process), t)
+            return call.dressed(found, "unavailability" if t is None else "P_down(t)", 1)
+
+    def probability(
+        self, of: Any, t: float | Times | None = None, **options: Unpack[Options]
+    ) -> Any:
+        """The long-run share of time in a selection, or its probability at `t`.
+
+        The busy period of the papers is ``probability("busy")``.
+        """
+        with self._asking(options) as call:
+            found = _level(call, rewards.time_in(call.process, of), t)
+            return call.dressed(found, f"P({str(of)[:40]})", 1)
+
+    def probabilities(self, t: float | Times | None = None, **options: Unpack[Options]) -> Any:
+        """Every state's probability: a pandas Series, or with `t` a DataFrame with a row per time.
+
+        Its ``attrs`` hold the "method", and the greatest absolute "error".
+        """
+        import pandas as pd
+
+        with self._asking(options) as call:
+            times = None if t is None else np.ravel(t)
+            found = _level(call, rewards.each_state(call.process), times, FLOOR)
+            value, error = call.columns(found, "the probability of a state", 1)
+        states = pd.Index(self.states, name="state", tupleize_cols=False)
+        if times is None:
+            table = pd.Series(value, states, name="probability")
+        else:
+            table = pd.DataFrame(value, pd.Index(times.astype(float), name="t"), states)
+        table.attrs.update(method=found.result.method, error=float(error.max(initial=0)))
+        return table
+
+    def time_in(self, of: Any, t: float | Times, **options: Unpack[Options]) -> Any:
+        """The expected time in a selection during (0, t]."""
+        with self._asking(options) as call:
+            found = call.ask("up_to", rewards.time_in(call.process, of), t, atol=FLOOR)
+            return call.dressed(found, f"time in {str(of)[:40]}")
+
+    def count(self, of: Any, t: float | Times, **options: Unpack[Options]) -> Any:
+        """The expected number of firings during (0, t] of the edges with a label."""
+        with self._asking(options) as call:
+            found = call.ask("up_to", rewards.events(call.process, of), t, atol=FLOOR)
+            return call.dressed(found, f"count of {str(of)[:40]}")
+
+    def frequency(self, of: Any, **options: Unpack[Options]) -> Estimate:
+        """Firings per unit time, in the long run, of the edges with a label."""
+        with self._asking(options) as call:
+            found = call.ask("long_run", rewards.events(call.process, of))
+            return _number(call.dressed(found, f"frequency of {str(of)[:40]}"))
+
+    def failure_frequency(self, **options: Unpack[Options]) -> Estimate:
+        """Moves from up to down per unit time, in the long run."""
+        with self._asking(options) as call:
+            found = call.ask("long_run", rewards.failures(call.process))
+            return _number(call.dressed(found, "failure frequency"))
+
+    def mut(self, **options: Unpack[Options]) -> Estimate:
+        """Mean up time: how long the system works between outages, in the long run."""
+        return self._time_per_failure("up", "mean up time", options)
+
+    def mdt(self, **options: Unpack[Options]) -> Estimate:
+        """Mean down time: how long an outage lasts, in the long run."""
+        return self._time_per_failure("down", "mean down time", options)
+
+    def mtbf(self, **options: Unpack[Options]) -> Estimate:
+        """Mean time between failures, in the long run: the mean up time plus the mean down time."""
+        return self._time_per_failure("all", "MTBF", options)
+
+    def _time_per_failure(self, spent: str, name: str, options: Options) -> Estimate:
+        with self._asking(options) as call:
+            up = call.process.up
+            states = {"up": up, "down": ~up, "all": np.ones_like(up)}[spent]
+            earned = rewards.time_in(call.process, states), rewards.failures(call.process)
+            time, failures = (call.ask("long_run", reward, tighter=0.5) for reward in earned)
+            reason = f"the {name} has no meaning: in the long run the system is never {spent}."
+            return _number(call.dressed(call.ratio(time, failures, reason), name))
+
+    def reward(self, name: str, t: float | Times | None = None, **options: Unpack[Options]) -> Any:
+        """A reward on the graph: per unit time in the long run, or its total during (0, t]."""
+        with self._asking(options) as call:
+            return call.dressed(_total(call, rewards.named(call.process, name), t), name, "signed")
+
+    def reward_rate(self, name: str, t: float | Times, **options: Unpack[Options]) -> Any:
+        """The rate at which a reward on the graph is earned at `t`."""
+        with self._asking(options) as call:
+            found = call.ask("at", rewards.named(call.process, name), t)
+            return call.dressed(found, f"rate of {name}", "signed")
+
+    def profit(
+        self,
+        per_time: Prices = None,
+        per_event: Prices = None,
+        t: float | Times | None = None,
+        discount: float | str = 0,
+        **options: Unpack[Options],
+    ) -> Any:
+        """The profit per unit time in the long run, or its total during (0, t].
+
+        Parameters
+        ----------
+        per_time : mapping
+            The amount per unit time for each selection of states. Costs are negative.
+        per_event : mapping
+            The amount per firing for each label of edges.
+        discount : float
+            A continuous rate. If it is positive, the result is the present value: of all that is
+            ever earned, or of what is earned by `t`.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(model.profit({"up": 100, "down": -20}))
+        70.0
+        """
+        with self._asking(options) as call:
+            prices = call.prices(per_time, "per_time"), call.prices(per_event, "per_event")
+            earned, rate = rewards.priced(call.process, *prices), call.number(discount, "discount")
+            if rate < 0:
+                raise ModelError(f"discount cannot be negative, but is {shown(discount)}.")
+            if rate == 0:
+                return call.dressed(_total(call, earned, t), "profit", "signed")
+            ask = partial(call.ask, view=partial(views.discounted, rate=rate))
+            found = (
+                ask("until_failure", earned) if t is None else ask("up_to", earned, t, atol=FLOOR)
+            )
+            return call.dressed(found, "present value", "signed")
+
+    def embedded(self) -> Embedded:
+        """The chain embedded at the regeneration points: its states, p_ij, ψ_i and its kernel."""
+        from statespace.solvers.regenerative.embedded import Embedded
+
+        with self._asking({}) as call:
+            return Embedded(views.whole(call.process).process)
+
+
+def _level(call: Asking, reward: Reward, t: Any, atol: float = 0.0) -> Found:
+    return call.ask("long_run", reward) if t is None else call.ask("at", reward, t, atol=atol)
+
+
+def _total(call: Asking, reward: Reward, t: Any) -> Found:
+    return call.ask("long_run", reward) if t is None else call.ask("up_to", reward, t, atol=FLOOR)
+
+
+def _number(result: Estimate) -> Estimate:
+    return result
+
+
+def assemble(declaration: Declaration | None, process: Process) -> Model:
+    """A model from its parts. One that came as a bare matrix has no declaration."""
+    model = object.__new__(Model)
+    model._declaration, model._process = declaration, process
+    return model
+
+
+def parts_of(model: Any) -> tuple[Declaration | None, Process]:
+    """The parts of a model, or of a graph that declares one."""
+    checked = model if isinstance(model, Model) else Model(model)
+    return checked._declaration, checked._process

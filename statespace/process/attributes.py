@@ -1,0 +1,203 @@
+"""The attributes of one state, one edge or the graph: their names, and how each is read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import lru_cache
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from statespace.distributions.copulas import as_copula
+from statespace.distributions.reading import as_law
+from statespace.errors import ModelError, shown
+from statespace.expressions import Quantity, quantity
+from statespace.process.declaration import Edge, Group, State
+from statespace.syntax import NAME
+
+#: Takes the description of one problem.
+Report = Callable[[str], None]
+
+
+def _flag(value: object) -> bool:
+    if isinstance(value, Integral | np.bool_) and value in (0, 1):
+        return bool(value)
+    raise ModelError(f"{shown(value)} is not True or False.")
+
+
+def _name(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Integral) or value == "":
+        raise ModelError(f"{shown(value)} is not a name.")
+    return str(value)
+
+
+def _names(value: object) -> tuple[str, ...]:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        return () if value == "" else (_name(value),)
+    names = dict.fromkeys(map(_name, value))
+    return tuple(sorted(names) if isinstance(value, set | frozenset) else names)
+
+
+def _amounts(value: object) -> dict[str, Quantity]:
+    if not isinstance(value, Mapping):
+        raise ModelError(f"write a mapping of names to amounts, not {shown(value)}.")
+    return {_name(name): quantity(amount) for name, amount in value.items()}
+
+
+def _as_given(value: object) -> object:
+    return value
+
+
+_MARKS: dict[str, Callable[[Any], Any]] = {"labels": _names, "label": _names, "rewards": _amounts}
+READERS: dict[str, dict[str, Callable[[Any], Any]]] = {
+    "graph": dict.fromkeys(("initial", "params", "dependence", "name"), _as_given),
+    "state": {"up": _flag, "down": _flag, "paused": _names, **_MARKS},
+    "edge": {"rate": quantity, "dist": as_law, "clock": _name, "prob": quantity}
+    | {"restart": _names, "priority": quantity, **_MARKS},
+}
+_SYNONYMS = {
+    **dict.fromkeys(("distribution", "distr", "law"), "dist"),
+    **dict.fromkeys(("probability", "proba"), "prob"),
+    **dict.fromkeys(("parameters", "parameter"), "params"),
+    **dict.fromkeys(("init", "start", "initial_state"), "initial"),
+    **dict.fromkeys(("dependency", "dependencies", "copula"), "dependence"),
+    "is_up": "up",
+    "is_down": "down",
+    "timer": "clock",
+    "reset": "restart",
+}
+
+
+@lru_cache(maxsize=1024)
+def near_miss(key: str, owner: str) -> str | None:
+    """What is wrong with a foreign attribute of a graph, state or edge that looks like ours."""
+    word = key.strip().casefold()
+    for ours in READERS[owner].keys() - {"name", "label"}:
+        if _SYNONYMS.get(word) == ours or _slip_of(ours, word):
+            return f"unknown attribute {shown(key)}. Did you mean {ours!r}?"
+    if word == "label" and owner != "graph":
+        return f"unknown attribute {shown(key)}. Did you mean 'labels'?"
+    for other, readers in READERS.items():
+        if word in readers and word not in ("name", "label"):
+            home = {"graph": "the graph", "state": "a state", "edge": "an edge"}[other]
+            return f"{shown(key)} belongs on {home}."
+    return None
+
+
+def _slip_of(ours: str, word: str) -> bool:
+    """Whether `word` is `ours`, but for one letter dropped, added or swapped with the next."""
+    if word == ours or len(ours) < 4:
+        return word == ours
+    short, long = sorted((ours, word), key=len)
+    dropped = (long[:i] + long[i + 1 :] for i in range(len(long)))
+    swapped = (ours[:i] + ours[i + 1] + ours[i] + ours[i + 2 :] for i in range(len(ours) - 1))
+    return len(long) - len(short) <= 1 and (short in dropped or word in swapped)
+
+
+def read(
+    owner: str, attributes: Mapping[Any, Any], report: Report
+) -> tuple[dict[str, Any], dict[Any, Any]]:
+    """Our attributes, read, and the foreign ones as they are. None counts as left out."""
+    ours, foreign, readers = {}, {}, READERS[owner]
+    for key, value in attributes.items():
+        if key not in readers:
+            if isinstance(key, str) and (problem := near_miss(key, owner)):
+                report(problem)
+            foreign[key] = value
+        elif value is not None:
+            try:
+                ours[key] = readers[key](value)
+            except ModelError as error:
+                report(f"{key}: {error}")
+    return ours, foreign
+
+
+def _labels(ours: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys((*ours.get("labels", ()), *ours.get("label", ()))))
+
+
+def says_down(name: Hashable, labels: Iterable[str]) -> bool:
+    """Whether a state is down by its name or a label alone."""
+    return any(isinstance(word, str) and word.casefold() == "down" for word in (name, *labels))
+
+
+def read_state(name: Hashable, attributes: Mapping[Any, Any], line: str, report: Report) -> State:
+    """One state, with whatever could be read of it."""
+    ours, foreign = read("state", attributes, report)
+    labels = _labels(ours)
+    marks = {
+        f"{key}={ours[key]}": ours[key] == (key == "up") for key in ours if key in ("up", "down")
+    }
+    if says_down(name, labels):
+        marks["the name or label 'down'"] = False
+    if len(set(marks.values())) > 1:
+        report(f"its marks disagree: {' and '.join(marks)}.")
+    rewards, paused = ours.get("rewards", {}), ours.get("paused", ())
+    return State(name, all(marks.values()), labels, rewards, paused, foreign, line)
+
+
+def read_edge(
+    source: int, target: int, attributes: Mapping[Any, Any], line: str, report: Report
+) -> Edge:
+    """One edge, with whatever could be read of it."""
+    ours, foreign = read("edge", attributes, report)
+    rate, dist, clock, prob = (
+        attributes.get(key) is not None for key in ("rate", "dist", "clock", "prob")
+    )
+    if rate and dist:
+        report("it has both rate and dist. Give one.")
+    elif not (rate or dist or prob):
+        report("it has none of rate, dist and prob.")
+    elif clock and not dist:
+        report("clock names the timer behind dist, which this edge lacks.")
+    elif dist and prob and not clock:
+        report("with dist, prob needs a clock, to say which edges are outcomes of one timer.")
+    unread = 1.0 if (rate or dist or not prob) and "dist" not in ours else None
+    return Edge(
+        source,
+        target,
+        ours.get("rate", unread),
+        ours.get("dist"),
+        ours.get("clock"),
+        ours.get("prob"),
+        ours.get("restart", ()),
+        ours.get("priority", 0.0),
+        _labels(ours),
+        ours.get("rewards", {}),
+        foreign,
+        line,
+    )
+
+
+def read_params(given: object, report: Report) -> dict[str, Quantity]:
+    """Parameters by name. One whose value is None is left out."""
+    if not isinstance(given, Mapping):
+        report(f"params must be a mapping of names to values, not {shown(given)}.")
+        return {}
+    params = {}
+    for name, value in given.items():
+        try:
+            if not (isinstance(name, str) and re.fullmatch(NAME, name)):
+                raise ModelError("a name is made of letters, digits and '_', a letter first.")
+            if value is not None:
+                params[name] = quantity(value)
+        except ModelError as error:
+            report(f"parameter {shown(name)}: {error}")
+    return params
+
+
+def read_group(given: object) -> Group:
+    """One dependence group."""
+    if not isinstance(given, Mapping) or given.keys() != {"clocks", "copula"}:
+        raise ModelError(f"write {{'clocks': [...], 'copula': ...}}, not {shown(given)}.")
+    clocks = _names(given["clocks"])
+    if len(clocks) < 2 or len(clocks) < len(list(given["clocks"])):
+        raise ModelError(
+            f"a group needs two or more different clocks, not {shown(given['clocks'])}."
+        )
+    try:
+        return Group(clocks, as_copula(given["copula"]))
+    except ModelError as error:
+        raise ModelError(f"clocks {', '.join(clocks)}: {error}") from None

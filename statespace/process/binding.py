@@ -1,0 +1,231 @@
+"""From a `Declaration` to a `Process`, by putting numbers in."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.distributions.continuous import Exponential
+from statespace.distributions.copulas import Independent
+from statespace.distributions.law import Distribution
+from statespace.distributions.unspecified import is_specified
+from statespace.errors import ModelError, Problems, listed
+from statespace.expressions import DOUBLES, Arithmetic
+from statespace.process.declaration import Declaration, Edge, edge_place
+from statespace.process.instants import Arrival, Path, trapped, ways_out
+from statespace.process.numbers import Numbers
+from statespace.process.process import Clock, Dependence, Process
+from statespace.process.selection import label_masks
+
+
+class _Move(NamedTuple):
+    """An edge with numbers. `weight` is a rate if `clock` is −1, and otherwise a probability."""
+
+    source: int
+    target: int
+    clock: int
+    weight: Any
+    priority: Any
+    restart: frozenset[str]
+    amounts: Mapping[Hashable, Any]
+
+
+def bind(
+    declaration: Declaration,
+    arithmetic: Arithmetic = DOUBLES,
+    values: Mapping[str, Any] | None = None,
+    problems: Problems | None = None,
+) -> Process:
+    """The process of a declaration, in any arithmetic.
+
+    `values`, if given, stand in for the declared parameters. Numbers are checked only in doubles.
+    """
+    problems = problems or Problems(declaration.subject)
+    binder = _Binder(declaration, Numbers(declaration, arithmetic, values, problems))
+    moves = binder.moves()
+    state_amounts = [binder.amounts((), s.rewards, s) for s in declaration.states]
+    initial, dependence = binder.initial(), binder.dependence()
+    problems.raise_if_any()
+    moves = list(binder.past_instants(moves))
+    start: Array = np.zeros(len(declaration.states), dtype=arithmetic.dtype)
+    for move in binder.past_instants(initial):
+        start[move.target] += move.weight
+
+    def column(items: Iterable[Any], dtype: type = arithmetic.dtype) -> Array:
+        return np.array(list(items), dtype=dtype)
+
+    edges = _columns([move.amounts for move in moves], arithmetic.dtype)
+    for key in (key for e in declaration.edges for key in binder.keys(e.labels, e.rewards)):
+        if key not in edges:  # it is only on edges that never fire
+            edges[key] = np.zeros(len(moves), arithmetic.dtype)
+    sources = column((move.source for move in moves), np.int32)
+    return Process(
+        states=tuple(state.name for state in declaration.states),
+        initial=start,
+        up=column((state.up for state in declaration.states), bool),
+        indptr=np.searchsorted(sources, np.arange(len(start) + 1)).astype(np.int32),
+        target=column((move.target for move in moves), np.int32),
+        rate=column(move.weight if move.clock < 0 else 0 for move in moves),
+        clock=column((move.clock for move in moves), np.int32),
+        prob=column(1 if move.clock < 0 else move.weight for move in moves),
+        priority=column(move.priority for move in moves),
+        clocks=tuple(binder.clocks),
+        restart=_filled(map(binder.restarted, moves)),
+        paused=_filled(binder.positions(state.paused) for state in declaration.states),
+        dependence=dependence,
+        state_labels=label_masks([state.labels for state in declaration.states]),
+        edge_labels={key: amounts for key, amounts in edges.items() if not isinstance(key, str)},
+        state_rewards=_columns(state_amounts, arithmetic.dtype),
+        edge_rewards={key: amounts for key, amounts in edges.items() if isinstance(key, str)},
+        missing=binder.numbers.missing(),
+    )
+
+
+def _columns(rows: list[Mapping[Hashable, Any]], dtype: type) -> dict[Any, Array]:
+    columns: dict[Any, Array] = defaultdict(lambda: np.zeros(len(rows), dtype=dtype))
+    for position, amounts in enumerate(rows):
+        for key, amount in amounts.items():
+            columns[key][position] = amount
+    return dict(columns)
+
+
+def _filled(sets: Iterable[frozenset[int]]) -> dict[int, frozenset[int]]:
+    return {position: clocks for position, clocks in enumerate(sets) if clocks}
+
+
+class _Binder:
+    def __init__(self, declaration: Declaration, numbers: Numbers) -> None:
+        self.declaration, self.numbers = declaration, numbers
+        self.clocks: list[Clock] = []
+        self._named: dict[str, int] = {}
+        self._unnamed: dict[int, set[int]] = defaultdict(set)
+        self._laws: dict[int, Distribution] = {}
+        self._branches: dict[int, list[tuple[Arrival, Path]]] = {}
+        self._ways_out: dict[int, dict[Arrival, Path]] = {}
+        self._groups = [g for g in declaration.dependence if not isinstance(g.copula, Independent)]
+        self._dependent = {clock for group in self._groups for clock in group.clocks}
+
+    @staticmethod
+    def keys(labels: tuple[str, ...], rewards: Iterable[str]) -> list[Hashable]:
+        """What amounts are kept under: the set of the labels, and the name of each reward."""
+        return [*[frozenset(labels)] * bool(labels), *rewards]
+
+    def amounts(self, labels: tuple[str, ...], rewards: Any, place: Any) -> Mapping[Hashable, Any]:
+        if not labels and not rewards:
+            return {}
+        earned = [self.numbers.of(amount, place, name) for name, amount in rewards.items()]
+        return dict(zip(self.keys(labels, rewards), [1] * bool(labels) + earned, strict=True))
+
+    def positions(self, names: Iterable[str]) -> frozenset[int]:
+        """The named clocks that have not become rates."""
+        return frozenset(self._named[name] for name in names if name in self._named)
+
+    def restarted(self, move: _Move) -> frozenset[int]:
+        own = self._unnamed.get(move.source, ()) if move.source == move.target else ()
+        return self.positions(move.restart).union(own)
+
+    def moves(self) -> list[_Move]:
+        """The timed edges that can fire, by source. Instant edges are kept aside."""
+        races: dict[tuple[int, Hashable], list[Edge]] = defaultdict(list)
+        for position, edge in enumerate(self.declaration.edges):
+            races[edge.source, None if edge.is_instant else edge.clock or position].append(edge)
+        moves = []
+        for (source, _), edges in races.items():
+            outcomes = [move for move in self._outcomes(edges) if move.weight != 0]
+            if edges[0].is_instant:
+                self._branches[source] = [((m.target, m.restart), _path(m)) for m in outcomes]
+            else:
+                moves += outcomes
+        if stuck := trapped(self._branches):
+            states = [self.declaration.states[position] for position in stuck]
+            names = listed(state.name for state in states)
+            self.numbers.report(states[0], f"no path leaves the states that take no time: {names}.")
+        return sorted(moves, key=lambda move: move.source)
+
+    def _outcomes(self, edges: list[Edge]) -> Iterator[_Move]:
+        """The edges of one rate, one clock or one instant state."""
+        first, numbers = edges[0], self.numbers
+        weights = [numbers.probability(edge.prob, edge) for edge in edges]
+        if first.is_instant or (first.clock and all(edge.dist for edge in edges)):
+            whose = f"the probabilities of clock {first.clock!r}" if first.clock else None
+            state = self.declaration.states[first.source]
+            state = state._replace(line=state.line or first.line)
+            weights = numbers.shares(weights, state, whose or "its branch probabilities")
+        clock, rate = (-1, 1) if first.is_instant else self._timer(first)
+        ranks = [numbers.of(edge.priority, edge) for edge in edges]
+        priority = ranks[0] if len(set(ranks)) == 1 else max(ranks)
+        for edge, weight in zip(edges, weights, strict=True):
+            amounts = self.amounts(edge.labels, edge.rewards, edge)
+            restart = frozenset(edge.restart)
+            yield _Move(edge.source, edge.target, clock, weight * rate, priority, restart, amounts)
+
+    def _timer(self, edge: Edge) -> tuple[int, Any]:
+        """(−1, the rate) for a memoryless edge, and otherwise (its clock, 1)."""
+        if edge.dist is None:
+            return -1, self.numbers.rate(edge.rate or 0.0, edge)
+        if edge.clock in self._named:
+            return self._named[edge.clock], 1
+        law = self._laws.get(id(edge.dist)) or self.numbers.family(edge.dist, edge)
+        if law is None:
+            law, rate = edge.dist, math.nan if isinstance(edge.dist, Exponential) else None
+        else:
+            self._laws[id(edge.dist)], rate = law, law._exponential_rate()
+        if not is_specified(law):
+            self.numbers.lack(edge, f"{law} is unspecified. Give a law, or ask for closed forms.")
+        if rate is not None and edge.clock not in self._dependent:
+            return -1, rate
+        position, states = len(self.clocks), self.declaration.states
+        if edge.clock is None:
+            self._unnamed[edge.source].add(position)
+        else:
+            self._named[edge.clock] = position
+        name = edge.clock or edge_place(states[edge.source].name, states[edge.target].name)
+        self.clocks.append(Clock(name, law))
+        return position, 1
+
+    def initial(self) -> list[_Move]:
+        given = self.declaration.initial
+        probs = [self.numbers.probability(prob, "initial") for prob in given.values()]
+        shares = zip(given, self.numbers.shares(probs, "initial", "its probabilities"), strict=True)
+        return [_Move(-1, state, -1, p, 0, frozenset(), {}) for state, p in shares if p != 0]
+
+    def dependence(self) -> tuple[Dependence, ...]:
+        groups = []
+        for group in self._groups:
+            place = f"dependence of {listed(group.clocks)}"
+            copula = self.numbers.family(group.copula, place)
+            try:
+                if copula and self.numbers.checked:
+                    copula._check_for(len(group.clocks))
+            except ModelError as error:
+                self.numbers.report(place, str(error))
+            clocks = tuple(self._named.get(name, -1) for name in group.clocks)
+            groups.append(Dependence(clocks, copula or group.copula))
+        return tuple(groups)
+
+    def past_instants(self, moves: Iterable[_Move]) -> Iterator[_Move]:
+        """The moves, each one into an instant state replaced by its ways out of it."""
+        for move in moves:
+            if move.target not in self._branches:
+                yield move
+                continue
+            if move.target not in self._ways_out:
+                self._ways_out[move.target] = ways_out(self._branches, move.target)
+            for (target, restart), rest in self._ways_out[move.target].items():
+                path = Path(1, move.amounts).then(rest)
+                if path.prob != 0:
+                    yield move._replace(
+                        target=target,
+                        weight=move.weight * path.prob,
+                        restart=move.restart | restart,
+                        amounts={key: total / path.prob for key, total in path.weighted.items()},
+                    )
+
+
+def _path(move: _Move) -> Path:
+    return Path(move.weight, {key: move.weight * amount for key, amount in move.amounts.items()})

@@ -1,0 +1,96 @@
+"""A model as the user declared it: checked in structure, its numbers still expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from statespace.distributions.copulas import Copula
+from statespace.distributions.law import Distribution
+from statespace.errors import shown
+from statespace.expressions import Quantity, names_in
+
+
+class State(NamedTuple):
+    """A state. `foreign` holds the attributes that are not ours; `line` is its place in a file."""
+
+    name: Hashable
+    up: bool
+    labels: tuple[str, ...]
+    rewards: Mapping[str, Quantity]
+    paused: tuple[str, ...]
+    foreign: Mapping[Any, Any]
+    line: str
+
+
+class Edge(NamedTuple):
+    """A transition between the states at positions `source` and `target`."""
+
+    source: int
+    target: int
+    rate: Quantity | None
+    dist: Distribution | None
+    clock: str | None
+    prob: Quantity | None
+    restart: tuple[str, ...]
+    priority: Quantity
+    labels: tuple[str, ...]
+    rewards: Mapping[str, Quantity]
+    foreign: Mapping[Any, Any]
+    line: str
+
+    @property
+    def is_instant(self) -> bool:
+        """Whether this is a branch of a state that takes no time."""
+        return self.rate is None and self.dist is None
+
+
+class Group(NamedTuple):
+    """Named clocks whose values are drawn together."""
+
+    clocks: tuple[str, ...]
+    copula: Copula
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A whole model. `subject` is what messages call it: a file's name, or "the model"."""
+
+    name: str
+    subject: str
+    states: tuple[State, ...]
+    edges: tuple[Edge, ...]
+    initial: Mapping[int, Quantity]
+    params: Mapping[str, Quantity]
+    dependence: tuple[Group, ...]
+    foreign: Mapping[Any, Any]
+
+    def place(self, item: State | Edge) -> str:
+        """How a message names a state or an edge."""
+        if isinstance(item, State):
+            return state_place(item.name, item.line)
+        return edge_place(self.states[item.source].name, self.states[item.target].name, item.line)
+
+    def names(self) -> set[str]:
+        """Every parameter that is given a value or is used."""
+        families = [edge.dist for edge in self.edges if edge.dist is not None]
+        used = [family._names for family in (*families, *(g.copula for g in self.dependence))]
+        return set(self.params).union(*used, *map(names_in, self._quantities()))
+
+    def _quantities(self) -> Iterator[Quantity]:
+        yield from (*self.params.values(), *self.initial.values())
+        for state in self.states:
+            yield from state.rewards.values()
+        for edge in self.edges:
+            yield from (edge.rate or 0.0, edge.prob or 0.0, edge.priority, *edge.rewards.values())
+
+
+def state_place(name: Hashable, line: str = "") -> str:
+    """For example ``line 17, state 'switching'``."""
+    return f"{line}{', ' * bool(line)}state {shown(name)}"
+
+
+def edge_place(source: Hashable, target: Hashable, line: str = "") -> str:
+    """For example ``line 14, one -> both``."""
+    return f"{line}{', ' * bool(line)}{str(source)[:60]} -> {str(target)[:60]}"

@@ -1,0 +1,206 @@
+"""From raw states and edges to a `Declaration`, with every check that needs no numbers."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from statespace.errors import ModelError, Problems, did_you_mean, listed, shown, warn
+from statespace.expressions import Quantity, quantity
+from statespace.numerics.classes import reachable
+from statespace.process import attributes
+from statespace.process.binding import bind
+from statespace.process.declaration import (
+    Declaration,
+    Edge,
+    Group,
+    State,
+    edge_place,
+    state_place,
+)
+from statespace.process.process import Process
+from statespace.process.selection import Selector, label_masks
+
+Attributes = Mapping[Any, Any]
+
+
+def declare(
+    graph: Attributes,
+    states: Iterable[tuple[Hashable, Attributes, str]],
+    edges: Iterable[tuple[Hashable, Hashable, Attributes, str]],
+    *,
+    params: Attributes | None = None,
+    up: Any = None,
+    down: Any = None,
+    problems: Problems | None = None,
+) -> tuple[Declaration, Process]:
+    """Check a model, and give it both as declared and with its numbers put in.
+
+    `states` holds (name, attributes, line) and `edges` (source, target, attributes, line), where
+    the line is a place in a file, or "". One `ModelError` lists what is found here, together with
+    what a file reader has already put in `problems`.
+    """
+    problems = problems or Problems()
+    ours, foreign = attributes.read("graph", graph, lambda text: problems.add("the graph", text))
+    values = attributes.read_params(ours.get("params", {}), lambda text: problems.add("", text))
+    declared = _read_states(states, problems)
+    if not declared:
+        problems.add("", "it has no states.")
+        problems.raise_if_any()
+    labels = label_masks([state.labels for state in declared])
+    names = [state.name for state in declared]
+    selector = Selector(names, labels, np.array([state.up for state in declared]))
+    if up is not None or down is not None:
+        with problems.at("up" if down is None else "down"):
+            flags = selector.marked_up(up, down).tolist()
+            declared = [s._replace(up=flag) for s, flag in zip(declared, flags, strict=True)]
+    declaration = Declaration(
+        name=str(ours.get("name", "")),
+        subject=problems.subject,
+        states=tuple(declared),
+        edges=tuple(_read_edges(edges, names, selector, problems)),
+        initial=_read_initial(ours.get("initial"), names, selector, problems),
+        params=values,
+        dependence=_read_dependence(ours.get("dependence", ()), problems),
+        foreign=foreign,
+    )
+    if params is not None:
+        declaration = with_values(declaration, params, problems)
+    _check_clocks(declaration, problems)
+    _check_instants(declaration, problems)
+    process = bind(declaration, problems=problems)
+    _warn_of_unreachable(declaration)
+    return declaration, process
+
+
+def with_values(declaration: Declaration, given: Attributes, problems: Problems) -> Declaration:
+    """The declaration with these parameters set. A name that nothing uses is a problem."""
+    values = attributes.read_params(given, lambda text: problems.add("", text))
+    changed = replace(declaration, params={**declaration.params, **values})
+    if values.keys() - declaration.params.keys():
+        used = declaration.names().union(*(getattr(v, "names", ()) for v in values.values()))
+        for name in (name for name in values if name not in used):
+            hint = did_you_mean(name, used) or f" It has {listed(sorted(used)) or 'none'}."
+            problems.add("", f"the model has no parameter {shown(name)}.{hint}")
+    return changed
+
+
+def _read_states(
+    states: Iterable[tuple[Hashable, Attributes, str]], problems: Problems
+) -> list[State]:
+    def report(text: str) -> None:
+        problems.add(state_place(name, line), text)
+
+    declared: dict[Hashable, State] = {}
+    for name, given, line in states:
+        if name in declared:
+            report("it is declared twice.")
+        declared[name] = attributes.read_state(name, given, line, report)
+    return list(declared.values())
+
+
+def _unknown_state(name: object, names: list[Hashable]) -> str:
+    return f"unknown state {shown(name)}.{did_you_mean(name, names)}"
+
+
+def _read_edges(
+    edges: Iterable[tuple[Hashable, Hashable, Attributes, str]],
+    names: list[Hashable],
+    selector: Selector,
+    problems: Problems,
+) -> Iterable[Edge]:
+    def report(text: str) -> None:
+        problems.add(edge_place(source, target, line), text)
+
+    for source, target, given, line in edges:
+        start, end = selector.position(source), selector.position(target)
+        if start is None or end is None:
+            few = len(problems.found) < 100  # a hint costs a search of all names
+            report(_unknown_state(source if start is None else target, names if few else []))
+        edge = attributes.read_edge(start or 0, end or 0, given, line, report)
+        if start is not None and end is not None:
+            yield edge
+
+
+def _read_initial(
+    given: Any, names: list[Hashable], selector: Selector, problems: Problems
+) -> dict[int, Quantity]:
+    if given is None:
+        return {0: 1.0}
+    initial, before = {}, len(problems.found)
+    for name, prob in given.items() if isinstance(given, Mapping) else [(given, 1.0)]:
+        with problems.at("initial"):
+            if (position := selector.position(name)) is None:
+                raise ModelError(_unknown_state(name, names))
+            initial[position] = quantity(prob)
+    return initial if len(problems.found) == before else {0: 1.0}
+
+
+def _read_dependence(given: Any, problems: Problems) -> tuple[Group, ...]:
+    groups = []
+    for number, item in enumerate(given if isinstance(given, list | tuple) else [given], 1):
+        with problems.at(f"dependence group {number}"):
+            groups.append(attributes.read_group(item))
+    return tuple(groups)
+
+
+def _check_clocks(declaration: Declaration, problems: Problems) -> None:
+    first: dict[str, Edge] = {}
+    running = defaultdict(set)
+    for edge in declaration.edges:
+        if edge.clock is None:
+            continue
+        running[edge.source].add(edge.clock)
+        other = first.setdefault(edge.clock, edge)
+        if edge.dist and other.dist and edge.dist != other.dist:
+            problems.add(
+                declaration.place(edge),
+                f"clock {edge.clock!r} has {shown(edge.dist)} here, but {shown(other.dist)} on "
+                f"{declaration.place(other)}. One clock has one law.",
+            )
+
+    def require_known(place: str, role: str, clocks: Iterable[str]) -> None:
+        for clock in (clock for clock in clocks if clock not in first):
+            hint = did_you_mean(clock, first) or " Name it with clock= on an edge that has dist."
+            problems.add(place, f"{role}unknown clock {clock!r}.{hint}")
+
+    for edge in (edge for edge in declaration.edges if edge.restart):
+        require_known(declaration.place(edge), "restart: ", edge.restart)
+    for position, state in enumerate(declaration.states):
+        if state.paused:
+            require_known(declaration.place(state), "paused: ", state.paused)
+            for clock in sorted(running[position].intersection(state.paused)):
+                problems.add(declaration.place(state), f"clock {clock!r} both runs and is paused.")
+    grouped: set[str] = set()
+    for group in declaration.dependence:
+        require_known("dependence", "", group.clocks)
+        for clock in sorted(grouped.intersection(group.clocks)):
+            problems.add("dependence", f"clock {clock!r} is in two groups. Join them into one.")
+        grouped.update(group.clocks)
+
+
+def _check_instants(declaration: Declaration, problems: Problems) -> None:
+    instant = {edge.source for edge in declaration.edges if edge.is_instant}
+    timed = {edge.source for edge in declaration.edges if not edge.is_instant}
+    for position in sorted(instant):
+        state = declaration.states[position]
+        if position in timed:
+            text = "it mixes edges that have only prob with timed ones. Add rate or dist to them."
+            problems.add(declaration.place(state), text)
+        elif not state.up:
+            problems.add(declaration.place(state), "it takes no time, so it cannot be down.")
+
+
+def _warn_of_unreachable(declaration: Declaration) -> None:
+    size = len(declaration.states)
+    ends = np.array([edge[:2] for edge in declaration.edges], dtype=int).reshape(-1, 2)
+    links = sparse.csr_array((np.ones(len(ends)), ends.T), shape=(size, size))
+    found = reachable(links, np.isin(np.arange(size), list(declaration.initial)))
+    if not found.all():
+        names = listed(declaration.states[position].name for position in np.flatnonzero(~found))
+        warn(f"In {declaration.subject}, no path leads from the initial state to {names}.")

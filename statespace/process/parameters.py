@@ -1,0 +1,41 @@
+"""The values of parameters, which may be expressions in each other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from statespace.errors import Problems
+from statespace.expressions import Arithmetic, Quantity, evaluate, names_in
+
+
+def resolve(
+    params: Mapping[str, Quantity], arithmetic: Arithmetic, problems: Problems
+) -> dict[str, Any]:
+    """The value of each parameter that has one: that is, which rests on no unknown name."""
+    needs = {name: sorted(names_in(value)) for name, value in params.items()}
+    while True:
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+            break
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            problems.add(f"parameter {cycle[0]!r}", f"it depends on itself: {' -> '.join(cycle)}.")
+            needs = {name: names for name, names in needs.items() if name not in cycle}
+    values: dict[str, Any] = {}
+    for name in order:
+        if name in needs and all(other in values for other in needs[name]):
+            with problems.at(f"parameter {name!r}"):
+                values[name] = evaluate(params[name], values, arithmetic)
+    return {name: values[name] for name in params if name in values}
+
+
+def unknown_names(names: frozenset[str], params: Mapping[str, Quantity]) -> list[str]:
+    """The names without a declaration on which these names rest, directly or not."""
+    seen, pending = set(names), list(names)
+    while pending:
+        fresh = names_in(params.get(pending.pop(), 0.0)) - seen
+        seen |= fresh
+        pending += fresh
+    return sorted(seen - params.keys())

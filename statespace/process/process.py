@@ -1,0 +1,178 @@
+"""The `Process`: a checked model as frozen arrays, which is all that a solver sees.
+
+States that take no time have been bypassed, edges that never fire dropped, and memoryless clocks
+turned into rates, unless they depend on other clocks. One rule is left for the clocks that remain:
+
+    A clock keeps its age across an edge if it runs or is paused on both sides, did not itself
+    fire, and is not in the edge's `restart`.
+
+An edge with `dist` and no `clock` has a clock of its own, which self-loops list in `restart`.
+Numbers are doubles, or objects when the process was bound in mpmath's or SymPy's arithmetic.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from statespace.arrays import Array, Matrix
+from statespace.distributions.copulas import Copula
+from statespace.distributions.law import Distribution
+from statespace.errors import ModelError, shown
+from statespace.process.selection import Selector
+
+Kind = Literal["markov", "semi-markov", "regenerative", "general"]
+NO_CLOCKS = frozenset[int]()
+
+
+class Clock(NamedTuple):
+    """A timer. One without a name of its own is called after its edge, as ``a -> b``."""
+
+    name: str
+    law: Distribution
+
+
+class Dependence(NamedTuple):
+    """Clocks, by position, that are drawn together. The copula is never `Independent`."""
+
+    clocks: tuple[int, ...]
+    copula: Copula
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """n states and m edges. The edges of state i are those from ``indptr[i]`` to ``indptr[i+1]``.
+
+    Attributes
+    ----------
+    initial, up : (n,) the starting probabilities, and the mask of up states.
+    target, rate : (m,) where each edge leads, and its rate: 0 on the edge of a clock.
+        Self-loops and parallel edges occur.
+    clock, prob, priority : (m,) its clock or −1; the chance that it is that clock's outcome;
+        and the rank of that clock in a tie. They may be broadcast, read-only views.
+    restart, paused : the clocks that an edge restarts and that a state pauses, where there are any.
+    state_labels : a mask of states for each label.
+    edge_labels : for each set of labels that a declared edge carries, (m,) the mean number of
+        such edges in one firing. It is 0 or 1 unless instant states were bypassed.
+    state_rewards, edge_rewards : (n,) per unit time and (m,) per firing, for each name.
+    missing : why numbers cannot be computed yet (key None), or those of one reward.
+    cache : what has been derived from this process: its views, and solvers set up on it.
+    """
+
+    states: Sequence[Hashable]
+    initial: Array
+    up: Array
+    indptr: Array
+    target: Array
+    rate: Array
+    clock: Array
+    prob: Array
+    priority: Array
+    clocks: tuple[Clock, ...] = ()
+    restart: Mapping[int, frozenset[int]] = field(default_factory=dict)
+    paused: Mapping[int, frozenset[int]] = field(default_factory=dict)
+    dependence: tuple[Dependence, ...] = ()
+    state_labels: Mapping[str, Array] = field(default_factory=dict)
+    edge_labels: Mapping[frozenset[str], Array] = field(default_factory=dict)
+    state_rewards: Mapping[str, Array] = field(default_factory=dict)
+    edge_rewards: Mapping[str, Array] = field(default_factory=dict)
+    missing: Mapping[str | None, str] = field(default_factory=dict)
+    cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Process, tuple(getattr(self, item.name) for item in fields(self) if item.init)
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return len(self.up)
+
+    @cached_property
+    def source(self) -> Array:
+        """(m,) the state that each edge leaves."""
+        return np.repeat(np.arange(self.size, dtype=self.target.dtype), np.diff(self.indptr))
+
+    @cached_property
+    def selector(self) -> Selector:
+        """Reads selections of states."""
+        return Selector(self.states, self.state_labels, self.up)
+
+    @property
+    def event_labels(self) -> list[str]:
+        """Every label of edges."""
+        return sorted(frozenset[str]().union(*self.edge_labels))
+
+    def edges_of(self, state: int) -> range:
+        """The edges that leave a state."""
+        return range(self.indptr[state], self.indptr[state + 1])
+
+    def matrix(self, weights: Array) -> Matrix:
+        """An (n, n) CSR array with one weight for each edge. It shares the process's arrays."""
+        return sparse.csr_array((weights, self.target, self.indptr), shape=(self.size, self.size))
+
+    def links(self) -> Matrix:
+        """A matrix that stores an entry, perhaps a zero, for each edge."""
+        return self.matrix(self.rate if self.rate.dtype == float else np.ones(len(self.target)))
+
+    def by_state(self, amounts: Array) -> Array:
+        """The sums of (m, ...) amounts over the edges of each state."""
+        totals = np.zeros((self.size, *amounts.shape[1:]), dtype=amounts.dtype)
+        busy = np.flatnonzero(np.diff(self.indptr))
+        if len(busy):
+            totals[busy] = np.add.reduceat(amounts, self.indptr[busy], axis=0)
+        return totals
+
+    @cached_property
+    def running(self) -> Mapping[int, frozenset[int]]:
+        """The clocks that run in a state, where there are any."""
+        found: dict[int, frozenset[int]] = {}
+        for edge in np.flatnonzero(self.clock >= 0).tolist() if self.clocks else ():
+            state = int(self.source[edge])
+            found[state] = found.get(state, NO_CLOCKS) | {int(self.clock[edge])}
+        return found
+
+    def held(self, state: int) -> frozenset[int]:
+        """The clocks that run or are paused in a state."""
+        return self.running.get(state, NO_CLOCKS) | self.paused.get(state, NO_CLOCKS)
+
+    def kept(self, edge: int) -> frozenset[int]:
+        """The clocks that keep their age across an edge."""
+        both = self.held(self.source[edge]) & self.held(self.target[edge])
+        return both - {self.clock[edge]} - self.restart.get(edge, NO_CLOCKS)
+
+    @cached_property
+    def kind(self) -> Kind:
+        """The class of the process, counting every state, whether it can be reached or not."""
+        if not self.running:
+            return "markov"
+        if self.paused or self.dependence:
+            return "general"
+        kind: Kind = "semi-markov"
+        for state in self.running:
+            for edge in (edge for edge in self.edges_of(state) if self.kept(edge)):
+                if len(self.running[state] | self.running[self.target[edge]]) > 1:
+                    return "general"
+                kind = "regenerative"
+        return kind
+
+    def tie(self, state: int, first: int, second: int) -> ModelError:
+        """The error for two clocks of equal priority that ring together in a state."""
+        names = " and ".join(repr(self.clocks[clock].name) for clock in sorted((first, second)))
+        return ModelError(
+            f"in state {shown(self.states[state])}, clocks {names} can ring at the same instant "
+            "and have equal priority. Give the edge that should fire first a higher priority."
+        )
+
+
+def markov_process(
+    states: Sequence[Hashable], initial: Array, up: Array, rates: Matrix, **marks: Any
+) -> Process:
+    """The process whose edges are the stored entries, all positive, of a CSR array of rates."""
+    clock, prob, priority = (np.broadcast_to(value, rates.nnz) for value in (-1, 1.0, 0.0))
+    edges = rates.indptr, rates.indices, rates.data, clock, prob, priority
+    return Process(states, initial, up, *edges, **marks)

@@ -1,0 +1,81 @@
+"""From a selection, such as ``["busy", "S3"]``, to a mask of states."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.errors import ModelError, did_you_mean, listed, shown
+
+
+class Selector:
+    """Reads selections among `states`, given a mask for each label and that of the up states."""
+
+    def __init__(self, states: Sequence[Hashable], labels: Mapping[str, Array], up: Array) -> None:
+        self._states, self._labels, self._up = states, labels, up
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {name: position for position, name in enumerate(self._states)}
+
+    def position(self, name: Any) -> int | None:
+        """The position of the state of that name, if there is one."""
+        if isinstance(self._states, range):
+            return int(name) if isinstance(name, Integral) and int(name) in self._states else None
+        try:
+            return self._positions.get(name)
+        except TypeError:
+            return None
+
+    def mask(self, of: Any, *, names_first: bool = False) -> Array:
+        """The states selected. With `names_first`, a state or label hides "up" and "down"."""
+        mask = np.zeros(len(self._states), dtype=bool)
+        if isinstance(of, np.ndarray) and of.dtype == bool:
+            if of.shape != mask.shape:
+                raise ModelError(f"a mask needs {len(mask)} entries, one for each state.")
+            return of.copy()
+        several = isinstance(of, list | tuple | set | frozenset | range | np.ndarray)
+        for name in of if several and self.position(of) is None else [of]:
+            mask[self._one(name, names_first)] = True
+        return mask
+
+    def marked_up(self, up: Any, down: Any) -> Array:
+        """The mask of up states, once the selection `up` or `down` has overridden the flags."""
+        if up is not None and down is not None:
+            raise ModelError("give up or down, not both.")
+        if down is not None:
+            return ~self.mask(down, names_first=True)
+        return self._up if up is None else self.mask(up, names_first=True)
+
+    def _one(self, name: Any, names_first: bool) -> Array:
+        readings: dict[str, Array] = {}
+        if (position := self.position(name)) is not None:
+            readings["a state"] = np.array([position])
+        if isinstance(name, str) and name in self._labels:
+            readings["a label of other states"] = np.flatnonzero(self._labels[name])
+        if isinstance(name, str) and name in ("up", "down") and not (names_first and readings):
+            readings[f"the set of {name} states"] = np.flatnonzero(self._up == (name == "up"))
+        if not readings:
+            known = [*self._labels, "up", "down", *self._states[:5000]]
+            hint = did_you_mean(name, known) or f" There are {listed(known)}."
+            raise ModelError(f"{shown(name)} is not a state or a label of states.{hint}")
+        first, *others = readings.values()
+        if not all(np.array_equal(first, other) for other in others):
+            raise ModelError(f"{shown(name)} is both {' and '.join(readings)}. Rename one.")
+        return first
+
+
+def label_masks(labels_of: Sequence[Sequence[str]]) -> dict[str, Array]:
+    """For each label, a mask of the positions that carry it."""
+    masks: dict[str, Array] = {}
+    for position, labels in enumerate(labels_of):
+        for label in labels:
+            if label not in masks:
+                masks[label] = np.zeros(len(labels_of), dtype=bool)
+            masks[label][position] = True
+    return masks

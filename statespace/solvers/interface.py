@@ -1,0 +1,111 @@
+"""What every solver is: four questions about a reward, and no measure known by name."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from statespace.arrays import TINY, Array, Matrix
+from statespace.process.process import Process
+
+Question = Literal["long_run", "at", "up_to", "until_failure"]
+
+
+class Reward(NamedTuple):
+    """k rewards at once: (n, k) per unit time in each state, and (m, k) per firing of each edge.
+
+    `per_time` is a NumPy array, or a sparse one when each state has a column of its own; then
+    `per_event` is None. No entry is negative, unless the solver says that it `takes_signs`.
+    """
+
+    per_time: Matrix
+    per_event: Array | None = None
+
+    @property
+    def columns(self) -> int:
+        """k, the number of rewards."""
+        return int(self.per_time.shape[1])
+
+    def dense(self) -> Array:
+        """`per_time` as a NumPy array."""
+        return self.per_time if isinstance(self.per_time, np.ndarray) else self.per_time.toarray()
+
+    def rates(self, process: Process) -> Matrix:
+        """(n, k) per unit time in each state, with what its exponential edges earn."""
+        if self.per_event is None:
+            return self.per_time
+        return self.per_time + process.by_state(process.rate[:, None] * self.per_event)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """How well an answer is wanted, and what may be spent on it.
+
+    `seed`, `runs`, `seconds` and `executor` are for simulation, and `digits` for Talbot's method.
+    """
+
+    rtol: float
+    atol: float = 0.0
+    seed: int | None = None
+    runs: int | None = None
+    seconds: float = 60.0
+    executor: Executor | None = None
+    digits: int | None = None
+
+    def allowed(self, value: Any) -> Any:
+        """The error that will do for a value."""
+        return self.rtol * abs(value) + self.atol + TINY
+
+
+class Answer(NamedTuple):
+    """Values and their absolute errors, of shape (k,) or (times, k).
+
+    An answer that misses its goal is still given, with its true error. The `caveat`, a sentence,
+    then says why and what the user can do. An infinite value has error 0.
+    """
+
+    value: Array
+    error: Array
+    caveat: str = ""
+
+
+class Solver(ABC):
+    """A method, set up on one process, in which every state can be reached.
+
+    It is kept with the process, so what it caches serves later questions. Times come as a
+    one-dimensional array, ascending and distinct, from zero on. A solver that finds only while
+    working that it cannot answer raises `MethodError`, and the next one is tried.
+    """
+
+    default_rtol: ClassVar[float] = 1e-8
+    takes_signs: ClassVar[bool] = False
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+
+    @abstractmethod
+    def obstacle(self, question: Question) -> str | None:
+        """Why the method does not apply, as a clause that names the clocks; or None."""
+
+    @abstractmethod
+    def long_run(self, reward: Reward, goal: Goal) -> Answer:
+        """The reward per unit time, averaged over all time."""
+
+    @abstractmethod
+    def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        """The rate of reward just after t. Events at instants of their own have no rate."""
+
+    @abstractmethod
+    def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        """The total reward in (0, t]."""
+
+    @abstractmethod
+    def until_failure(self, reward: Reward, goal: Goal) -> Answer:
+        """The total reward for all time, `inf` if it has no bound.
+
+        No edge leaves a down state of this process, and down states earn nothing per unit time.
+        """
