@@ -44,6 +44,14 @@ class Selector:
             mask[self._one(name, names_first)] = True
         return mask
 
+    def is_clear(self, name: str) -> bool:
+        """Whether a name selects states, and in one way only."""
+        try:
+            self._one(name, names_first=False)
+        except ModelError:
+            return False
+        return True
+
     def marked_up(self, up: Any, down: Any) -> Array:
         """The mask of up states, once the selection `up` or `down` has overridden the flags."""
         if up is not None and down is not None:

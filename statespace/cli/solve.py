@@ -1,0 +1,79 @@
+"""``statespace solve``."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+from statespace.cli import arguments
+from statespace.cli.terminal import print_line, print_table, strict_json
+from statespace.estimate import Estimate
+from statespace.model import Model, parts_of
+from statespace.summary import Summary, significant, summarise
+
+
+def solve(
+    model: arguments.ModelName,
+    settings: arguments.Settings = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="T,T,...", help="The times for R(t) and P_up(t).")
+    ] = None,
+    method: arguments.Method = "auto",
+    rtol: arguments.Rtol = None,
+    seed: arguments.Seed = None,
+    seconds: Annotated[
+        float, typer.Option(help="The time budget of each measure that is simulated.")
+    ] = 10,
+    up: arguments.Up = None,
+    down: arguments.Down = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Print a model's MTSF, long-run measures and rewards, and R(t) and P_up(t)."""
+    times = None if at is None else arguments.numbers(at, "--at")
+    opened = arguments.open_model(model, settings, up, down)
+    summary = summarise(opened, times, method=method, rtol=rtol, seed=seed, seconds=seconds)
+    if as_json:
+        print(strict_json(_as_object(opened, summary)))
+    else:
+        _print(opened, opened.name or model, summary)
+
+
+def _as_object(model: Model, summary: Summary) -> dict[str, Any]:
+    values = {entry.call: entry.value for entry in summary.entries}
+    for name, curve in (
+        ("reliability", summary.reliability),
+        ("availability", summary.availability),
+    ):
+        for position, t in enumerate(curve.t.tolist()):
+            values[f"{name}(t={repr(t).removesuffix('.0')})"] = curve[position]
+    measures = {
+        call: {"value": float(value), "error": value.error, "method": value.method}
+        for call, value in values.items()
+    }
+    return {"kind": model.kind, "params": model.params, "measures": measures}
+
+
+def _cells(value: Estimate) -> tuple[str, str]:
+    return significant(value), f"{value.error:.1e}" if value.error else "0"
+
+
+def _print(model: Model, name: str, summary: Summary) -> None:
+    process = parts_of(model)[1]
+    down = process.size - int(process.up.sum())
+    print_line(f"{name}: {model.kind}, {process.size:,} states ({down:,} down)", "bold")
+    if params := model.params:
+        print_line(", ".join(f"{name} = {value:.10g}" for name, value in params.items()))
+    print_line()
+    rows = [(entry.title, *_cells(entry.value), entry.value.method) for entry in summary.entries]
+    print_table(("Measure", "Value", "Error", "Method"), rows, right=[1, 2])
+    if summary.left_out:
+        print_line(f"{summary.left_out} more labels are not shown.")
+    print_line()
+    curves = summary.reliability, summary.availability
+    methods = ", ".join(dict.fromkeys(curve.method for curve in curves))
+    points = [
+        (f"{t:.10g}", *_cells(curves[0][position]), *_cells(curves[1][position]), methods)
+        for position, t in enumerate(curves[0].t)
+    ]
+    print_table(("t", "R(t)", "Error", "P_up(t)", "Error", "Method"), points, right=range(5))

@@ -1,0 +1,62 @@
+"""Printing: tables in which a user's text stays as it is, and strict JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+#: Output that goes to a file or a pipe is not folded.
+_UNFOLDED = 10_000
+
+
+def literal(text: object) -> Text:
+    """Text that is read neither as markup nor, by the terminal, as control codes."""
+    encoding = sys.stdout.encoding or "utf-8"
+    safe = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+    return Text(safe.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def console() -> Console:
+    """A console on the standard output."""
+    return Console(highlight=False, width=None if sys.stdout.isatty() else _UNFOLDED)
+
+
+def print_line(text: object = "", style: str = "") -> None:
+    """Print one line."""
+    console().print(literal(text), style=style, soft_wrap=True)
+
+
+def print_table(
+    headers: Sequence[object], rows: Iterable[Sequence[object]], right: Iterable[int] = ()
+) -> None:
+    """Print a table. The columns at the positions `right` are aligned to the right."""
+    table, numeric = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), set(right)
+    for position, header in enumerate(headers):
+        side: Any = "right" if position in numeric else "left"
+        table.add_column(literal(header), justify=side, overflow="fold")
+    for row in rows:
+        table.add_row(*map(literal, row))
+    console().print(table)
+
+
+def strict_json(value: Any) -> str:
+    """JSON in which infinity is "inf" and NaN is null."""
+    return json.dumps(_strict(value), indent=2, allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return None if math.isnan(value) else float(value) if math.isfinite(value) else str(value)
+    return value
