@@ -11,7 +11,6 @@ from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from statespace import rewards
 from statespace.arrays import EPSILON, Array
 from statespace.errors import MethodError, ModelError, Problems, did_you_mean, shown
 from statespace.estimate import Curve, Estimate
@@ -97,7 +96,7 @@ class Asking:
         options: dict[str, Any] = {"method": "auto", "rtol": None} | self._options
         times, shape = (None, None) if question in ("long_run", "until_failure") else _times(t)
         seen = view(self.process)
-        earned = rewards.seen_in(seen, reward)
+        earned = reward.seen_in(seen)
         result = choice.answer(
             seen.process, question, earned, times, atol=atol, tighter=tighter, **options
         )

@@ -11,7 +11,6 @@ from scipy import sparse
 from statespace.arrays import Array
 from statespace.errors import ModelError, did_you_mean, listed, shown
 from statespace.process.process import Process
-from statespace.process.views import View
 from statespace.solvers.interface import Reward
 
 
@@ -103,17 +102,3 @@ def priced(process: Process, per_time: Mapping[Any, Any], per_event: Mapping[Any
     timed = [time_in(process, of).per_time[:, 0] * price for of, price in per_time.items()]
     fired = [_event_counts(process, of) * price for of, price in per_event.items()]
     return _reward(process, sum(timed) if timed else None, sum(fired) if fired else None)
-
-
-def seen_in(view: View, reward: Reward) -> Reward:
-    """A reward on a process, moved to a view of it. What the view has added earns nothing."""
-
-    def moved(amounts: Any, origins: Array | None) -> Any:
-        if amounts is None or origins is None:
-            return amounts
-        taken = amounts[origins]
-        if (origins < 0).any():
-            taken[origins < 0] = 0
-        return taken
-
-    return Reward(moved(reward.per_time, view.states), moved(reward.per_event, view.edges))

@@ -22,4 +22,4 @@ def from_matrix(rates: Any, down: Any, initial: Any) -> Process:
     matrix.eliminate_zeros()
     selector = Selector(range(size), {}, np.ones(size, dtype=bool))
     start = selector.mask(initial).astype(float)
-    return markov_process(range(size), start, ~selector.mask(np.asarray(down)), matrix)
+    return markov_process(range(size), start, ~selector.mask(np.asarray(down)), matrix.indptr, matrix.indices, matrix.data)

@@ -170,9 +170,14 @@ class Process:
 
 
 def markov_process(
-    states: Sequence[Hashable], initial: Array, up: Array, rates: Matrix, **marks: Any
+    states: Sequence[Hashable],
+    initial: Array,
+    up: Array,
+    indptr: Array,
+    target: Array,
+    rate: Array,
+    **marks: Any,
 ) -> Process:
-    """The process whose edges are the stored entries, all positive, of a CSR array of rates."""
-    clock, prob, priority = (np.broadcast_to(value, rates.nnz) for value in (-1, 1.0, 0.0))
-    edges = rates.indptr, rates.indices, rates.data, clock, prob, priority
-    return Process(states, initial, up, *edges, **marks)
+    """The process whose edges all have a positive rate, and no clock."""
+    clock, prob, priority = (np.broadcast_to(value, len(rate)) for value in (-1, 1.0, 0.0))
+    return Process(states, initial, up, indptr, target, rate, clock, prob, priority, **marks)

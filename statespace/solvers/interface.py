@@ -11,6 +11,7 @@ import numpy as np
 
 from statespace.arrays import TINY, Array, Matrix
 from statespace.process.process import Process
+from statespace.process.views import View
 
 Question = Literal["long_run", "at", "up_to", "until_failure"]
 
@@ -39,6 +40,21 @@ class Reward(NamedTuple):
         if self.per_event is None:
             return self.per_time
         return self.per_time + process.by_state(process.rate[:, None] * self.per_event)
+
+    def seen_in(self, view: View) -> Reward:
+        """The reward, moved to a view of its process. What the view has added earns nothing."""
+
+        def moved(amounts: Any, origins: Array | None) -> Any:
+            if amounts is None or origins is None:
+                return amounts
+            if not amounts.shape[0]:
+                return np.zeros((len(origins), self.columns), amounts.dtype)
+            taken = amounts[origins]
+            if (origins < 0).any():
+                taken[origins < 0] = 0
+            return taken
+
+        return Reward(moved(self.per_time, view.states), moved(self.per_event, view.edges))
 
 
 @dataclass(frozen=True)

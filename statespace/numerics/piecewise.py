@@ -1,0 +1,189 @@
+"""Functions of time as Legendre series on panels, and their Laplace transforms at any Re s ≥ 0.
+
+Each series is transformed exactly (Filon's idea), so one table serves every frequency.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from statespace.arrays import EPSILON, Array
+
+TERMS = 20
+_TOLERANCE = 1e-12
+#: A function is resolved from this share of its integral, up to all but the second share.
+_LEFT_FLOOR, _RIGHT_FLOOR = 1e-100, 1e-30
+_NARROWEST = 1e-13
+_MOST_ADDED_PANELS = 2000
+_CHUNK = 40_000
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """The nodes and weights of Gauss's rule on (−1, 1)."""
+    return legendre.leggauss(count)
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """c functions, zero outside `edges`, with `coefficients` of shape (panels, terms, c)."""
+
+    edges: Array
+    coefficients: Array
+
+    def panel_of(self, u: Array) -> Array:
+        """The panel that holds each time, or the nearest one."""
+        return np.searchsorted(self.edges[1:-1], u, side="right")
+
+    def basis(self, u: Array, panel: Array) -> Array:
+        """The Legendre polynomials of each `panel`, at its time."""
+        low, high = self.edges[panel], self.edges[panel + 1]
+        x = np.clip(((u - low) - (high - u)) / (high - low), -1, 1)
+        return np.asarray(legendre.legvander(x, self.coefficients.shape[1] - 1))
+
+    def __call__(self, u: Array, near: Array | None = None) -> Array:
+        """The values at times u, each taken from the panel that holds its time in `near`."""
+        near = u if near is None else near
+        panel = self.panel_of(near)
+        values = np.einsum("tk,tkc->tc", self.basis(u, panel), self.coefficients[panel])
+        return np.where((near < self.edges[-1])[:, None], values, 0)
+
+    @property
+    def masses(self) -> Array:
+        """(panels, c) the integral over each panel."""
+        return np.asarray(np.diff(self.edges)[:, None] * self.coefficients[:, 0])
+
+    def integral(self, u: Array) -> Array:
+        """The integrals from zero to each u."""
+        widths, panel = np.diff(self.edges), self.panel_of(u)
+        inside = legendre.legint(self.coefficients[panel], lbnd=-1, scl=0.5, axis=1)
+        x = np.clip(2 * (u - self.edges[panel]) / widths[panel] - 1, -1, 1)
+        part = np.einsum("tk,tkc->tc", legendre.legvander(x, inside.shape[1] - 1), inside)
+        before = np.cumsum(np.vstack([0 * self.masses[:1], self.masses]), axis=0)[panel]
+        return np.asarray(before + np.where(x > -1, widths[panel], 0)[:, None] * part)
+
+    def on(self, edges: Array) -> Piecewise:
+        """The same functions on a mesh that includes this one, as far as it goes."""
+        u = nodes(edges[:-1], edges[1:])
+        near = np.repeat((edges[:-1] + edges[1:]) / 2, TERMS)
+        return Piecewise(edges, series(self(u.ravel(), near).reshape(*u.shape, -1)))
+
+    def transform(self, s: Array, until: float = np.inf) -> Array:
+        """(len(s), c) the integrals of exp(−su) f(u), over the panels that begin by `until`."""
+        count = int(np.searchsorted(self.edges[:-1], until, side="right"))
+        if not s.any():
+            return np.tile(self.masses[:count].sum(axis=0), (len(s), 1))
+        lows, widths = self.edges[:count], np.diff(self.edges)[:count]
+        flat = self.coefficients[:count].swapaxes(0, 1).reshape(TERMS * count, -1)
+        parts = []
+        for some in np.array_split(s.astype(complex), 1 + len(s) * count // _CHUNK):
+            weights = widths[:, None] * np.exp(-lows[:, None] * some)
+            moments = (_moments(widths[:, None] * some / 2) * weights).reshape(len(flat), -1)
+            parts.append((flat.T @ moments.view(float)).view(complex).T)
+        return np.concatenate(parts)
+
+
+def nodes(lows: Array, highs: Array) -> Array:
+    """(panels, TERMS) Gauss's nodes on each panel."""
+    return np.asarray(lows[:, None] + (highs - lows)[:, None] * (1 + gauss(TERMS)[0]) / 2)
+
+
+def series(values: Array) -> Array:
+    """Legendre coefficients from (panels, TERMS, c) values at the `nodes`."""
+    x, weights = gauss(TERMS)
+    projection = (legendre.legvander(x, TERMS - 1) * weights[:, None] * (np.arange(TERMS) + 0.5)).T
+    level = values[:, :1]  # taken out, so that a constant has exactly no other terms
+    coefficients = projection @ (values - level)
+    coefficients[:, :1] += level
+    return np.asarray(coefficients)
+
+
+def _moments(z: Array) -> Array:
+    """½ ∫ P_k(x) exp(−z (1 + x)) dx over (−1, 1), for each k along a new first axis.
+
+    They obey m_{k+1} = m_{k−1} + (2k + 1) m_k / z, which is run upward for a large z, and
+    otherwise downward as a continued fraction.
+    """
+    moments = np.empty((TERMS, *z.shape), dtype=complex)
+    size = abs(z)
+    large = (size > 30) & ((size > 200) | (abs(z.imag) > 4 * z.real))
+    for chosen, start in ((size <= 2, 24), ((size > 2) & (size <= 30), 60), (size > 30, 130)):
+        if (chosen := chosen & ~large).any():
+            moments[:, chosen] = _downward(z[chosen], start)
+    far = z[large]
+    echo, inverse = np.exp(-2 * far), 1 / far
+    first = (1 - echo) * inverse / 2
+    rows = [first, first * inverse - (1 + echo) * inverse / 2]
+    for k in range(1, TERMS - 1):
+        rows.append(rows[-2] + (2 * k + 1) * inverse * rows[-1])
+    moments[:, large] = rows
+    return moments
+
+
+def _downward(z: Array, start: int) -> Array:
+    rows, ratio = np.ones((TERMS, len(z)), dtype=complex), np.zeros_like(z)
+    for k in range(start, 0, -1):
+        ratio = z / (z * ratio - (2 * k + 1))
+        if k < TERMS:
+            rows[k] = ratio
+    np.cumprod(rows, axis=0, out=rows)
+    # The series at x = −1 adds up to 1, which scales it even where m_0 vanishes.
+    signed = (2 * np.arange(TERMS) + 1) * (-1) ** np.arange(TERMS)
+    with np.errstate(all="ignore"):
+        first = -np.expm1(-2 * z) / (2 * z)
+        second = (first - (1 + np.exp(-2 * z)) / 2) / z
+        scale = np.where(abs(rows[1]) > 1, second / rows[1], first)
+        return np.asarray(rows * np.where(abs(z) < 1e-8, 1 / (signed @ rows), scale))
+
+
+def tabulate(
+    sample: Callable[[Array, Array], tuple[Array, Array]], edges: Array, shortest: float
+) -> tuple[Piecewise, float]:
+    """Resolve functions that are never negative, by halving panels. Gives the relative error too.
+
+    `sample(lows, highs)` gives the values at the `nodes`, and a mask of panels that it knows to be
+    too wide. A panel's error is held to a share of the integral up to it, and of that from it on,
+    so both tails keep their relative accuracy: the left one from the time `shortest`.
+    """
+    lows, highs = edges[:-1], edges[1:]
+    coefficients, excess, wide = _sampled(sample, lows, highs)
+    while True:
+        widths = highs - lows
+        masses = widths[:, None] * abs(coefficients[:, 0])
+        left, right = np.cumsum(masses, axis=0), np.cumsum(masses[::-1], axis=0)[::-1]
+        early = left[min(np.searchsorted(highs, shortest), len(highs) - 1)]
+        scale = np.minimum(
+            np.maximum(left, np.maximum(early, _LEFT_FLOOR * left[-1])),
+            np.maximum(right, _RIGHT_FLOOR * left[-1]),
+        )
+        errors = (widths[:, None] * excess / (scale + 1e-280)).max(axis=1)
+        split = (wide | (errors > _TOLERANCE)) & (widths > _NARROWEST * np.maximum(highs, shortest))
+        if not split.any() or len(lows) + split.sum() > len(edges) + _MOST_ADDED_PANELS:
+            error = _TOLERANCE / 10 + errors[split].sum()
+            return Piecewise(np.append(lows, highs[-1]), coefficients), float(error)
+        middles = (lows[split] + highs[split]) / 2
+        halves = np.r_[lows[split], middles], np.r_[middles, highs[split]]
+        order = np.argsort(np.r_[lows[~split], halves[0]])
+        lows, highs, coefficients, excess, wide = (
+            np.concatenate([old[~split], new])[order]
+            for old, new in zip(
+                (lows, highs, coefficients, excess, wide),
+                (*halves, *_sampled(sample, *halves)),
+                strict=True,
+            )
+        )
+
+
+def _sampled(
+    sample: Callable[[Array, Array], tuple[Array, Array]], lows: Array, highs: Array
+) -> tuple[Array, Array, Array]:
+    """Coefficients, and by how much the last two exceed what the rounding of the times explains."""
+    values, wide = sample(lows, highs)
+    coefficients = series(values)
+    noise = 16 * EPSILON * (highs / (highs - lows))[:, None] * np.ptp(values, axis=1)
+    return coefficients, np.maximum(abs(coefficients[:, -2:]).sum(axis=1) - noise, 0), wide

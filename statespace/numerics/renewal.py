@@ -1,0 +1,131 @@
+"""The Markov renewal equation V(t) = H(t) + ∫ dK(u) V(t − u), stepped in time.
+
+V is a polynomial on each panel of a mesh that passes through its jumps and kinks, where an
+inverse transform is at its worst. It meets the equation at a panel's left end and at its Radau
+points, so a panel may be far longer than the kernel's reach. The cost grows with the number of
+kinks, and with the cube of the number of states.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import linalg, special
+
+from statespace.arrays import EPSILON, Array
+from statespace.numerics.piecewise import TERMS, Piecewise, gauss
+
+_NARROWEST = 1e-11
+
+
+class Equation(NamedTuple):
+    """K has a `density` with r·r columns, and (atoms, r, r) `weights` at its `delays`.
+
+    `forcing(t, near)` is H, of shape (times, r, k), on the side of any jump where `near` lies.
+    Times within `blur` of each other, relatively, are the same.
+    """
+
+    density: Piecewise
+    delays: Array
+    weights: Array
+    forcing: Callable[[Array, Array], Array]
+    blur: float
+
+
+class TooMuchWork(Exception):  # noqa: N818
+    """The mesh or the kernel is too fine for this method."""
+
+
+@cache
+def _collocation_points(degree: int) -> Array:
+    """Zero, and the Radau points of (0, 1]."""
+    return np.r_[0, (1 + special.roots_jacobi(degree - 1, 1, 0)[0]) / 2, 1]
+
+
+def step_through(
+    equation: Equation, stops: Array, degree: int, rtol: float, atol: Array, most_work: float
+) -> Piecewise:
+    """V from zero to the last of the `stops`, with r·k columns, on a mesh that includes them all.
+
+    A panel is halved until its last terms are within `rtol` of its values, or within (k,) `atol`.
+    """
+    size, columns = equation.weights.shape[1], len(atol)
+    edges, coefficients = np.zeros(256), np.zeros((256, degree + 1, size * columns))
+    count, width, work = 0, np.inf, 0.0
+    for stop in stops:
+        while (low := edges[count]) < stop:
+            if count + 2 == len(edges):
+                edges, coefficients = (np.concatenate([a, 0 * a]) for a in (edges, coefficients))
+            edges[count + 1] = high = stop if low + 1.5 * width >= stop else low + width
+            found, pieces = _panel(equation, Piecewise(edges[: count + 2], coefficients[: count + 1]))
+            work += 3e5 + pieces * (2000 + 20 * size * size * columns) + (size * degree) ** 3 / 20
+            if work > most_work:
+                raise TooMuchWork
+            allowed = rtol * abs(found).max(axis=0) + atol
+            excess = (abs(found[-2:]).sum(axis=0) / allowed).max()
+            if excess > 1 and high - low > _NARROWEST * max(high, stops[0]):
+                width = (high - low) / (2 if excess < 1e4 else 4)
+                continue
+            coefficients[count], count = found.reshape(degree + 1, -1), count + 1
+            width = max(width, (high - low) * (4 if excess < 1e-3 else 2 if excess < 0.3 else 1.2))
+    return Piecewise(edges[: count + 1], coefficients[:count])
+
+
+def _panel(equation: Equation, v: Piecewise) -> tuple[Array, int]:
+    """The coefficients on the last panel of `v`, where it is still zero; and the work done."""
+    terms, size = v.coefficients.shape[1], equation.weights.shape[1]
+    (low, high), last = v.edges[-2:], len(v.edges) - 2
+    points = _collocation_points(terms - 1)
+    t = low + (high - low) * points
+    nudge = min(equation.blur * high, (high - low) / 1000)
+    near = np.clip(t, low + nudge, high - nudge)
+    known = equation.forcing(t, near)
+    system = np.einsum("qm,ij->qimj", legendre.legvander(2 * points - 1, terms - 1), np.eye(size))
+    work = 0
+    for point, panel, moments in (_spread(equation, v, t), _delayed(equation, v, t, near)):
+        past = v.coefficients[panel].reshape(len(panel), terms * size, known.shape[2])
+        np.add.at(known, point, moments.reshape(len(panel), size, terms * size) @ past)
+        np.subtract.at(system, point[panel == last], moments[panel == last])
+        work += len(panel)
+    matrix, right = system.reshape(terms * size, -1), known.reshape(terms * size, -1)
+    factors = linalg.lu_factor(matrix, check_finite=False)
+    found = linalg.lu_solve(factors, right, check_finite=False)
+    for _ in range(3):  # refinement lets tiny values keep their digits beside large ones
+        found += linalg.lu_solve(factors, right - matrix @ found, check_finite=False)
+    return found.reshape(terms, size, -1), work
+
+
+def _spread(equation: Equation, v: Piecewise, t: Array) -> tuple[Array, Array, Array]:
+    """The density's integrals against V's polynomials, over each piece where both are smooth.
+
+    Gives each piece's collocation point, its panel of V, and moments of shape (r, terms, r).
+    """
+    density, terms, size = equation.density, v.coefficients.shape[1], equation.weights.shape[1]
+    reach = np.minimum(t, density.edges[-1])[:, None]
+    back = t[:, None] - v.edges[v.panel_of(t[0] - reach[-1, 0]) :]
+    own = np.tile(density.edges[density.edges < t[-1]], (len(t), 1))
+    cuts = np.sort(np.clip(np.hstack([own, back, reach]), 0, reach), axis=1)
+    point, piece = np.nonzero(np.diff(cuts, axis=1) > 0)
+    lows, highs = cuts[point, piece], cuts[point, piece + 1]
+    x, weights = gauss((TERMS + terms) // 2)
+    u = lows[:, None] + np.outer(highs - lows, (1 + x) / 2)
+    middle = (lows + highs) / 2
+    inner = density.panel_of(middle)
+    # A lag too short to change t in doubles still looks to its left.
+    panel = v.panel_of(t[point] - np.maximum(middle, EPSILON * t[point]))
+    weighted = density.basis(u, inner[:, None]) * np.outer(highs - lows, weights / 2)[:, :, None]
+    products = v.basis(t[point, None] - u, panel[:, None]).swapaxes(1, 2) @ weighted
+    moments = (products @ density.coefficients[inner]).reshape(len(point), terms, size, size)
+    return point, panel, moments.swapaxes(1, 2)
+
+
+def _delayed(equation: Equation, v: Piecewise, t: Array, near: Array) -> tuple[Array, Array, Array]:
+    """The same as `_spread`, for the atoms."""
+    point, atom = np.nonzero(near[:, None] >= equation.delays)
+    panel = v.panel_of(near[point] - equation.delays[atom])
+    basis = v.basis(t[point] - equation.delays[atom], panel)
+    return point, panel, np.einsum("pij,pm->pimj", equation.weights[atom], basis)

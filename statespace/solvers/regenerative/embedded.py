@@ -1,0 +1,64 @@
+"""The chain embedded at the regeneration points, as the papers of this field write it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from numbers import Complex
+
+import numpy as np
+import pandas as pd
+
+from statespace.errors import MethodError, ModelError, shown
+from statespace.process.process import Process
+from statespace.solvers.interface import Reward
+from statespace.solvers.regenerative.kernel import Outcomes
+from statespace.solvers.regenerative.solver import Regenerative, why_general
+
+
+class Embedded:
+    """What `Model.embedded` gives.
+
+    Attributes
+    ----------
+    states : list
+        The regeneration states: those that can be entered with every clock new.
+    p : pandas.DataFrame
+        The probability that the regeneration after one in state i is in state j.
+    psi : pandas.Series
+        The mean time from a regeneration in state i to the next; infinite if there is none.
+    """
+
+    def __init__(self, process: Process) -> None:
+        if reason := why_general(process):
+            raise MethodError(f"the model has no embedded chain, since {reason}.")
+        solver = Regenerative(process)
+        self._kernel = solver.kernel(Reward(np.zeros((process.size, 0))), rarest=1e-40)
+        self.states: list[Hashable] = [process.states[state] for state in solver.found.states]
+        self._index = pd.Index(self.states, dtype=object, tupleize_cols=False)
+        self.p, self.psi = self.kernel(0), self.sojourn(0)
+
+    def kernel(self, s: complex) -> pd.DataFrame:
+        """q*_ij(s): the Laplace–Stieltjes transform of the time to the next regeneration, in j."""
+        return pd.DataFrame(self._at(s).moves[0], self._index, self._index)
+
+    def sojourn(self, s: complex) -> pd.Series:
+        """The Laplace transform of the chance that the next regeneration is still to come."""
+        return pd.Series(self._at(s).sojourn[0], self._index, name="psi")
+
+    def _at(self, s: complex) -> Outcomes:
+        if not isinstance(s, Complex) or not (np.isfinite(complex(s)) and s.real >= 0):
+            raise ModelError(f"s must be a number whose real part is 0 or more, not {shown(s)}.")
+        outcomes = self._kernel.transform(np.array([complex(s) if s else 0.0]))
+        if not s:
+            final = self._kernel.plain[self._kernel.totals == 0]
+            outcomes.moves[0, final], outcomes.sojourn[0, final] = 0, np.inf
+        return outcomes if s.imag else Outcomes(outcomes.values.real)
+
+    def _table(self) -> pd.DataFrame:
+        return pd.concat([self.p, self.psi.rename("ψ")], axis=1)
+
+    def __repr__(self) -> str:
+        return repr(self._table())
+
+    def _repr_html_(self) -> str:
+        return str(self._table().to_html(max_rows=40, max_cols=20))

@@ -1,0 +1,118 @@
+"""Curves by inverting α (I − K(s))⁻¹ H(s), where H is what one period earns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.numerics import bromwich, elimination
+from statespace.solvers.interface import Answer, Goal
+from statespace.solvers.regenerative.kernel import Kernel, Outcomes
+from statespace.solvers.regenerative.resonance import Resonance
+
+#: A loose tolerance could pass a series that has yet to see a narrow pulse.
+_LOOSEST = 1e-7
+_BATCH_ENTRIES = 8_000_000
+
+
+class Inversion:
+    """The rate of reward at t, or if `cumulative` the total up to t, for t > 0."""
+
+    def __init__(self, kernel: Kernel, cumulative: bool, goal: Goal) -> None:
+        self._kernel, self._cumulative = kernel, cumulative
+        self._goal = Goal(min(goal.rtol, _LOOSEST), goal.atol)
+        self._resonance = Resonance(kernel)
+        self._series: dict[tuple[float, float], bromwich.Series] = {}
+        instants = [np.ones((1, len(period.atoms))) for period in kernel.periods]
+        self._sudden = not cumulative and kernel.atoms(instants, 1).earned.any()
+
+    def answer(self, t: Array, most_terms: int) -> Answer:
+        """The values at ascending times, from no more than so many terms for each band of them."""
+        shape = len(t), self._kernel.width - self._kernel.size - 1
+        value, error = np.zeros(shape), np.full(shape, np.inf)
+        pending = np.arange(len(t))
+        for damping in bromwich.DAMPING * np.array([1, 2, 4]):
+            aliased = np.zeros(len(t), dtype=bool)
+            for band in _bands(t, pending):
+                found, missed, aliased[band] = self._band(t[band], damping, most_terms)
+                better = (missed < error[band]) | (damping == bromwich.DAMPING)
+                value[band] = np.where(better, found, value[band])
+                error[band] = np.where(better, missed, error[band])
+            pending = np.flatnonzero(aliased)
+        return Answer(value, error)
+
+    def _band(self, t: Array, damping: float, most_terms: int) -> tuple[Array, Array, Array]:
+        """Values, errors, and a mask of the times at which more damping may help."""
+        latest = float(t[-1])
+        if (latest, damping) not in self._series:
+            self._series[latest, damping] = bromwich.Series(
+                lambda s: self._transform(s, latest), latest, damping
+            )
+        series, count = self._series[latest, damping], bromwich.FEWEST_TERMS
+        while (hidden := self._resonance.hides(series.period, count)) and count < most_terms:
+            count *= 2
+        parts = np.array(series.at(t, bromwich.FEWEST_TERMS if hidden else count))
+        value, truncation, rounding, aliasing = parts
+        while not hidden and count < most_terms:
+            enough = np.maximum(self._goal.allowed(value) - rounding - aliasing, rounding + aliasing)
+            if not (slow := (truncation > enough).any(axis=1)).any():
+                break
+            count *= 2
+            parts[:, slow] = series.at(t[slow], count)
+        # Terms that no longer help may be missing a pulse far higher than they show.
+        converged = truncation <= self._goal.allowed(value) + 4 * (rounding + aliasing)
+        error = np.where(converged, 1, 4) * truncation + rounding + aliasing
+        error += abs(value) * self._model_error(latest)
+        if hidden:
+            error += abs(value) * (min(1, 8 * series.period / count / t[0]) if self._cumulative else np.inf)
+        steep = (aliasing + rounding > self._goal.allowed(value) / 2) & (aliasing > rounding / 1e3)
+        return value, np.nan_to_num(error, nan=np.inf), steep.any(axis=1) & (not hidden)
+
+    def _model_error(self, latest: float) -> Array | float:
+        """The relative error that the tables bring."""
+        error = 4 * self._kernel.error * np.sqrt(self._kernel.size)
+        if not self._kernel.truncated:
+            return float(error)
+        s = np.array([1 / latest + 0j])
+        full, rough = (abs(self._transform(s, latest, rough)[0]) for rough in (False, True))
+        return np.asarray(error + 4 * abs(full - rough) / (full + 1e-300))
+
+    def _transform(self, s: Array, latest: float, rough: bool = False) -> Array:
+        kernel, parts = self._kernel, []
+        for some in np.array_split(s, -(-len(s) * kernel.size * kernel.width // _BATCH_ENTRIES)):
+            if not len(some):
+                continue
+            # What happens after t cannot matter at t; and what is cut off here is damped away.
+            until = np.inf if some.real.min() * latest < 4 else 12 * latest
+            outcomes = kernel.transform(some, until, rough=rough)
+            part = _earned(outcomes, some[:, None] * outcomes.sojourn, kernel.initial)
+            if self._sudden:
+                delays = [np.exp(-np.outer(some, p.race.instants)) for p in kernel.periods]
+                sudden = kernel.atoms(delays, len(some))
+                part = _without_atoms(outcomes, sudden, some, kernel.initial)
+            parts.append(part / some[:, None] if self._cumulative else part)
+        return np.concatenate(parts)
+
+
+def _earned(outcomes: Outcomes, leak: Array, initial: Array) -> Array:
+    visits = elimination.expected_visits(outcomes.moves, leak, initial)
+    return np.asarray(np.einsum("si,sik->sk", visits, outcomes.earned))
+
+
+def _without_atoms(outcomes: Outcomes, sudden: Outcomes, s: Array, initial: Array) -> Array:
+    """The transform, less the events at instants of their own: those that only atoms lead to."""
+    smooth = Outcomes(outcomes.values - sudden.values)
+    leak = s[:, None] * outcomes.sojourn
+    exact = elimination.expected_visits(sudden.moves, leak + smooth.moves.sum(axis=2), initial)
+    blurred = np.einsum("si,sij->sj", exact, smooth.moves)
+    return np.asarray(np.einsum("si,sik->sk", exact, smooth.earned) + _earned(outcomes, leak, blurred))
+
+
+def _bands(t: Array, chosen: Array) -> Iterator[Array]:
+    """The chosen times in groups, each within a factor of two."""
+    while len(chosen):
+        first = np.searchsorted(t[chosen], t[chosen[-1]] / 2)
+        yield chosen[first:]
+        chosen = chosen[:first]

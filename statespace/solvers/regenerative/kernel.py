@@ -1,0 +1,128 @@
+"""The Markov renewal kernel K(s) between the r regeneration states, and what a period earns."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from statespace.arrays import Array, Matrix
+from statespace.errors import ModelError, listed, shown
+from statespace.numerics.classes import closed_classes
+from statespace.process.periods import Block, Regeneration
+from statespace.process.process import Process
+from statespace.solvers.interface import Reward
+from statespace.solvers.regenerative.period import Period
+
+
+class Outcomes(NamedTuple):
+    """What N versions of the periods lead to, such as their transforms at N values of s.
+
+    `values` has shape (N, r, r + 1 + k): the next regeneration state, time, and k rewards.
+    """
+
+    values: Array
+
+    @property
+    def moves(self) -> Array:
+        """(N, r, r) the kernel."""
+        return self.values[:, :, : self.values.shape[1]]
+
+    @property
+    def sojourn(self) -> Array:
+        """(N, r) the time that a period lasts."""
+        return self.values[:, :, self.values.shape[1]]
+
+    @property
+    def earned(self) -> Array:
+        """(N, r, k) the rewards."""
+        return self.values[:, :, self.values.shape[1] + 1 :]
+
+
+class Kernel:
+    """The periods of a process, with a reward: see `Outcomes`.
+
+    Each of the `periods` fills its `rows`, through a map from its weights and states to the
+    outcomes. The `plain` rows are states without a clock, left at the rates `totals`.
+    """
+
+    def __init__(
+        self, process: Process, found: Regeneration, periods: list[Period], reward: Reward
+    ) -> None:
+        self.process, self.periods, self.size = process, periods, len(found.states)
+        self.initial = process.initial[found.states]
+        self.rows = [np.searchsorted(found.states, period.block.entries) for period in periods]
+        self.error = max((period.error for period in periods), default=0.0)
+        self.truncated = any(period.chain.truncated for period in periods)
+        staying, by_edge = _outcomes(process, found, reward)
+        self.width = staying.shape[1]
+        self._maps = [_map(process, period.block, staying, by_edge) for period in periods]
+        self.plain = np.flatnonzero([state not in process.running for state in found.states])
+        self.plain_outcomes: Array = staying[found.states[self.plain]].toarray()
+        self.totals = process.by_state(process.rate)[found.states[self.plain]]
+        self._found = found
+
+    def assembled(self, parts: list[Array], plain: Array, rough: bool = False) -> Outcomes:
+        """Outcomes from each period's (N, columns), and (N, plain) chances to be there still."""
+        values = np.zeros((len(plain), self.size, self.width), np.result_type(plain, *parts))
+        values[:, self.plain] = plain[:, :, None] * self.plain_outcomes
+        for period, rows, into, part in zip(self.periods, self.rows, self._maps, parts, strict=True):
+            if part.any():
+                spread = period.spread(part, rough)
+                mapped = spread.reshape(-1, spread.shape[2]) @ into
+                values[:, rows] = mapped.reshape(len(plain), len(rows), -1)
+        return Outcomes(values)
+
+    def transform(
+        self, s: Array, until: float = math.inf, atoms: float = 1, rough: bool = False
+    ) -> Outcomes:
+        """The transforms at each s, of what happens by `until` at least.
+
+        At s = 0, a state that is never left stays for one unit of time, again and again.
+        """
+        pairs = (period.transform(s, until) for period in self.periods)
+        pace = s[:, None] + self.totals
+        parts = [smooth + atoms * sudden for smooth, sudden in pairs]
+        outcomes = self.assembled(parts, 1 / np.where(pace == 0, 1, pace), rough)
+        which, state = np.nonzero(pace == 0)
+        outcomes.values[which, self.plain[state], self.plain[state]] = 1
+        return outcomes
+
+    def atoms(self, weights: list[Array], count: int) -> Outcomes:
+        """`count` sums over the atoms, with (count, instants) weights for each period."""
+        parts = [w @ period.atoms for w, period in zip(weights, self.periods, strict=True)]
+        return self.assembled(parts, np.zeros((count, len(self.plain))))
+
+    def at_zero(self, rough: bool = False) -> Outcomes:
+        """The probabilities p_ij, the mean sojourns ψ_i and the mean rewards of a period."""
+        outcomes = self.transform(np.zeros(1), rough=rough)
+        for rows in closed_classes(outcomes.moves[0]):
+            if not outcomes.sojourn[0, rows].any():
+                names = listed(shown(self.process.states[s]) for s in self._found.states[rows])
+                raise ModelError(f"time never passes in the loop through {names}.")
+        return outcomes
+
+
+def _outcomes(process: Process, found: Regeneration, reward: Reward) -> tuple[Matrix, Matrix]:
+    """The outcomes of a unit of time in each state, and of one firing of each edge."""
+    count, ending = len(process.target), np.flatnonzero(~found.keeps)
+    ends = ending, np.searchsorted(found.states, process.target[ending])
+    lands = sparse.csr_array((np.ones(len(ending)), ends), shape=(count, len(found.states) + 1))
+    events = (count, reward.columns) if reward.per_event is None else reward.per_event
+    by_edge = sparse.hstack([lands, sparse.csr_array(events)], format="csr")
+    flows = sparse.csr_array((process.rate, np.arange(count), process.indptr), (process.size, count))
+    still = (process.size, len(found.states)), np.ones((process.size, 1)), reward.per_time
+    return flows @ by_edge + sparse.hstack(list(map(sparse.csr_array, still)), "csr"), by_edge
+
+
+def _map(process: Process, block: Block, staying: Matrix, by_edge: Matrix) -> Matrix:
+    """The outcomes of being in each state of a block, then of each clock's firing there."""
+    edges = np.concatenate([process.edges_of(state) for state in block.states]).astype(int)
+    edges = edges[process.clock[edges] >= 0]
+    rows = np.searchsorted(block.clocks, process.clock[edges]) * len(block.states)
+    rows += np.searchsorted(block.states, process.source[edges])
+    shape = len(block.clocks) * len(block.states), by_edge.shape[0]
+    firing = sparse.csr_array((process.prob[edges], (rows, edges)), shape) @ by_edge
+    return sparse.vstack([staying[block.states], firing], format="csr")

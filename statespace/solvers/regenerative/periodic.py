@@ -1,0 +1,60 @@
+"""Curves of a Markov chain under one fixed clock that always runs, such as a proof test.
+
+Such a curve never smooths out, but it has an exact form at any t = kτ + u:
+p(t) = p(0) (exp(Qτ) Δ)^k exp(Qu), where Δ is what the clock does when it fires.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.distributions.law import SAME_INSTANT
+from statespace.numerics.propagator import Propagator, stochastic_square
+from statespace.process.process import Process
+from statespace.solvers.interface import Answer, Reward
+
+_MOST_STATES = 2000
+
+
+def interval(process: Process, keeps: Array) -> float | None:
+    """τ, if the process is of this form. The clock may stop in states that are never left."""
+    clocks = frozenset[int]().union(*process.running.values())
+    if len(clocks) != 1 or process.size > _MOST_STATES:
+        return None
+    low, high = process.clocks[min(clocks)].law._support()
+    ends = np.diff(process.indptr) == 0
+    regular = keeps | (process.clock >= 0) | ends[process.target]
+    always = len(process.running) + ends.sum() == process.size and regular.all()
+    return low if always and 0 < low == high else None
+
+
+def periodic(process: Process, tau: float, reward: Reward, t: Array, cumulative: bool) -> Answer:
+    """The rate at each t, or the total up to it."""
+    size, timed = process.size, process.prob * (process.clock >= 0)
+    chain = Propagator(process.matrix(process.rate).toarray())
+    fire = process.matrix(timed).toarray() + np.diag(np.diff(process.indptr) == 0)
+    rates = reward._replace(per_time=reward.dense()).rates(process)
+    before = chain.at(np.eye(size), np.array([tau]))[0]
+    step, earned = before @ fire, chain.accumulated(np.eye(size), np.array([tau]), rates)[0]
+    if reward.per_event is not None:
+        earned += before @ process.by_state(timed[:, None] * reward.per_event)
+    cycles = np.floor(t / tau * (1 + SAME_INSTANT))
+    state, total = np.tile(process.initial, (len(t), 1)), np.zeros((len(t), reward.columns))
+    left = cycles.copy()
+    while left.any():
+        odd = left % 2 == 1
+        total[odd] += state[odd] @ earned
+        state[odd] = state[odd] @ step
+        step, earned, left = stochastic_square(step), earned + step @ earned, left // 2
+    rest = np.maximum(t - cycles * tau, 0)
+    for cycle in np.unique(cycles):
+        same = cycles == cycle
+        start = state[same][:1]
+        if cumulative:
+            total[same] += chain.accumulated(start, rest[same], rates)[:, 0]
+        else:
+            state[same] = chain.at(start, rest[same])[:, 0]
+    if cumulative:
+        return Answer(total, 4 * total * chain.relative_error(t[:, None], np.full(1, 0.1)))
+    return Answer(state @ rates, 4 * state * chain.relative_error(t[:, None], state) @ rates)

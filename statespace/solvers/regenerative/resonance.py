@@ -1,0 +1,88 @@
+"""Whether a process still oscillates at frequencies that a Fourier series has not reached.
+
+A cycle of nearly fixed length τ puts a narrow peak in the transform at ω = 2π/τ, with nothing
+below to announce it, so a series that stops short converges to a wrong value. The peak matters
+at t if a cycle loses less of its amplitude at ω than exp(−25 τ/t). Steps that are long beside
+1/ω are taken by modulus, so that no peak can slip between the frequencies tried.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from statespace.arrays import Array
+from statespace.numerics.bromwich import PERIOD
+from statespace.solvers.regenerative.kernel import Kernel
+
+_FORGOTTEN = 25.0
+
+
+class Resonance:
+    """The test, for one kernel."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
+        self._sampled: dict[int, Array] = {}
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array, Array]:
+        """Each move's probability, the part of it that is in atoms, and its mean duration."""
+        kernel, still = self._kernel, self._kernel.at_zero()
+        atoms = kernel.atoms([np.ones((1, len(period.atoms))) for period in kernel.periods], 1)
+        slow = 1e-6 / still.sojourn.max()
+        lag = -kernel.transform(np.array([1j * slow])).moves[0].imag / slow
+        chance = np.where(np.isin(np.arange(kernel.size), kernel.plain[kernel.totals == 0])[:, None], 0, still.moves[0])
+        return chance, atoms.moves[0], np.maximum(lag, 0) / np.where(chance > 0, chance, np.inf)
+
+    @cached_property
+    def _least_phase(self) -> float:
+        """The phase from which a step is long: less than 1 only if a cycle has many steps."""
+        chance, _, duration = self._steps
+        if len(chance) <= 6:
+            return 1.0
+        mean = (chance * duration).sum(axis=1)
+        pace = 1 / np.maximum(mean, mean.max() * 1e-12 + 1e-300)
+        roots = linalg.eigvals(pace[:, None] * (chance - np.eye(len(chance))))
+        turning = abs(roots.imag) > 2 * abs(roots.real) + 1e-9 * pace.max()
+        return 2 * np.pi / len(chance) if turning.any() else 1.0
+
+    def _smooth(self, octave: int) -> Array:
+        if octave not in self._sampled:
+            s = np.array([1j * 2.0**octave])
+            self._sampled[octave] = self._kernel.transform(s, atoms=0).moves[0]
+        return self._sampled[octave]
+
+    def hides(self, period: float, count: int) -> bool:
+        """Whether a series of `count` terms and this `period` may miss an oscillation."""
+        chance, atoms, duration = self._steps
+        if not duration.any():
+            return False
+        shortest_seen = 4 * period / count
+        growth = np.exp(_FORGOTTEN * PERIOD / period * np.minimum(duration, shortest_seen / 2))
+        first = int(np.ceil(np.log2(2 * np.pi / shortest_seen)))
+        last = int(np.ceil(np.log2(8 / duration[duration > 0].min())))
+        start = max(first, int(np.log2(self._least_phase / duration.max())) - 1)
+        for octave in range(start, max(first, min(last, start + 60)) + 1):
+            long = duration * 2.0**octave >= self._least_phase
+            smooth = self._smooth(octave) * (chance > 0)
+            short = np.where(long, 0, smooth + atoms * np.exp(-1j * 2.0**octave * duration))
+            try:
+                between = abs(linalg.inv(np.eye(len(chance)) - short * (1 - 1e-12)))
+            except linalg.LinAlgError:
+                return True
+            if _grows(between @ np.where(long, (abs(smooth) + atoms) * growth, 0)):
+                return True
+        return False
+
+
+def _grows(matrix: Array) -> bool:
+    """Whether the spectral radius of a matrix with no negative entry is 1 or more."""
+    with np.errstate(all="ignore"):
+        try:
+            total = np.linalg.solve(np.eye(len(matrix)) - matrix, np.ones(len(matrix)))
+        except np.linalg.LinAlgError:
+            return True
+    return not (total > 0.5).all()

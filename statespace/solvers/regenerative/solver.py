@@ -1,0 +1,123 @@
+"""The four questions, answered from the chain embedded at the regeneration points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.errors import MethodError, listed
+from statespace.numerics import elimination
+from statespace.process.periods import Regeneration, regeneration
+from statespace.process.process import Process
+from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.solvers.regenerative.curves import curve
+from statespace.solvers.regenerative.kernel import Kernel, Outcomes
+from statespace.solvers.regenerative.period import Period
+from statespace.solvers.regenerative.periodic import interval, periodic
+
+_MOST_REGENERATION_STATES = 3000
+#: How rare a clock's longest runs are that a large chain is followed through, at each attempt.
+_RAREST = (1e-12, 1e-40, 1e-130, 1e-300)
+
+
+class Regenerative(Solver):
+    """Limits and totals from K(0) by subtraction-free elimination, and curves from K(s)."""
+
+    def __init__(self, process: Process) -> None:
+        super().__init__(process)
+        self._periods: dict[tuple[float, float], list[Period]] = {}
+
+    def obstacle(self, question: Question) -> str | None:
+        return why_general(self.process)
+
+    @cached_property
+    def found(self) -> Regeneration:
+        """The regeneration states and the blocks."""
+        return regeneration(self.process)
+
+    def kernel(
+        self, reward: Reward, shortest: float = math.inf, rarest: float = _RAREST[0]
+    ) -> Kernel:
+        """The kernel, with tables that keep their relative accuracy from the time `shortest`."""
+        if (count := len(self.found.states)) > _MOST_REGENERATION_STATES:
+            raise MethodError(f"its {count:,} regeneration states are too many")
+        if (shortest, rarest) not in self._periods:
+            if len(self._periods) >= len(_RAREST):
+                self._periods.clear()
+            self._periods[shortest, rarest] = [
+                Period(self.process, block, self.found.keeps, shortest, rarest)
+                for block in self.found.blocks
+            ]
+        return Kernel(self.process, self.found, self._periods[shortest, rarest], reward)
+
+    def long_run(self, reward: Reward, goal: Goal) -> Answer:
+        def average(still: Outcomes, initial: Array) -> Array:
+            rates = [
+                weight * (shares @ still.earned[0, rows]) / (shares @ still.sojourn[0, rows])
+                for rows, weight, shares in elimination.limit_classes(still.moves[0], initial)
+            ]
+            return np.asarray(np.sum(rates, axis=0))
+
+        return self._from_means(average, reward, goal)
+
+    def until_failure(self, reward: Reward, goal: Goal) -> Answer:
+        def total(still: Outcomes, initial: Array) -> Array:
+            return elimination.total_reward(still.moves[0], initial, still.earned[0])
+
+        return self._from_means(total, reward, goal)
+
+    def _from_means(
+        self, measure: Callable[[Outcomes, Array], Array], reward: Reward, goal: Goal
+    ) -> Answer:
+        for rarest in _RAREST:
+            kernel = self.kernel(reward, rarest=rarest)
+            value = measure(kernel.at_zero(), kernel.initial)
+            relative = 2 * kernel.error * (1 + kernel.size) + elimination.relative_error(kernel.size)
+            error = relative * np.where(np.isinf(value), 0, value)
+            if not kernel.truncated:
+                break
+            rough = measure(kernel.at_zero(rough=True), kernel.initial)
+            change = abs(np.subtract(value, rough, where=value != rough, out=np.zeros(len(value))))
+            error = error + 2 * change
+            if np.isfinite(change).all() and (4 * change <= goal.allowed(value)).all():
+                break
+        return Answer(value, error, "A law's tail is too long to be followed to its end.")
+
+    def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        return self._curve(reward, t, goal, cumulative=False)
+
+    def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        return self._curve(reward, t, goal, cumulative=True)
+
+    def _curve(self, reward: Reward, t: Array, goal: Goal, cumulative: bool) -> Answer:
+        if tau := interval(self.process, self.found.keeps):
+            return periodic(self.process, tau, reward, t, cumulative)
+        first = t[t > 0].min(initial=math.inf)
+        kernel = self.kernel(reward, float(16.0 ** np.floor(np.log2(first) / 4 - 0.5)))
+        kernel.at_zero()  # refuses a loop in which no time passes
+        return curve(kernel, reward, t, goal, cumulative)
+
+
+def why_general(process: Process) -> str | None:
+    """What keeps a process from regenerating, if anything does."""
+
+    def names(clocks: frozenset[int] | tuple[int, ...]) -> str:
+        return listed(repr(process.clocks[clock].name) for clock in sorted(clocks))
+
+    if process.kind != "general":
+        return None
+    if process.dependence:
+        return f"clocks {names(process.dependence[0].clocks)} depend on each other"
+    if process.paused:
+        return f"clock {names(next(iter(process.paused.values())))} is paused"
+    sides = (
+        process.running[state] | process.running[process.target[edge]]
+        for state in process.running
+        for edge in process.edges_of(state)
+        if process.kept(edge)
+    )
+    return f"one of the clocks {names(next(c for c in sides if len(c) > 1))} keeps its age beside another"

@@ -1,0 +1,144 @@
+"""Curves by stepping the renewal equation in time: for kinks, jumps and far tails."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+
+from statespace.arrays import EPSILON, Array
+from statespace.distributions.law import SAME_INSTANT
+from statespace.numerics import renewal
+from statespace.numerics.piecewise import TERMS, Piecewise, nodes, series
+from statespace.solvers.interface import Answer
+from statespace.solvers.regenerative.kernel import Kernel, Outcomes
+from statespace.solvers.regenerative.race import distinct
+
+_MOST_KINKS = 3000
+_MOST_TABLE_ENTRIES = 30_000_000
+_MOST_WORK = 3e9
+#: The mesh passes through every point where a derivative of up to this order jumps.
+_ORDERS = (5, 2, 1)
+_FEW_TIMES = 64
+
+
+def stepped(kernel: Kernel, cumulative: bool, t: Array, rtol: float, atol: Array) -> Answer | None:
+    """The rate or the total at ascending times t > 0; or None, if that is too much work.
+
+    The error is the difference from a coarser solution. A first column, which must come out as 1
+    or as t, shows what rounding has piled up over the regenerations.
+    """
+    end = t[-1] * (1 + 1e-6)
+    try:
+        equation = _equation(kernel, cumulative, end)
+        wanted = t if len(t) <= _FEW_TIMES else 2.0 ** np.ceil(np.log2(t))
+        stops = distinct(np.r_[_kinks(kernel, end), wanted[wanted < end], end])[1:]
+        fine, coarse = (
+            renewal.step_through(equation, stops, degree, tight, np.r_[np.inf, atol], _MOST_WORK)
+            for degree, tight in ((14, max(rtol / 1e3, 2e-14)), (10, max(rtol / 1e2, 2e-13)))
+        )
+    except renewal.TooMuchWork:
+        return None
+    near = t * (1 + 2 * SAME_INSTANT)
+
+    def seen(values: Array) -> Array:
+        return np.asarray(kernel.initial @ values.reshape(len(t), kernel.size, -1))
+
+    value, other = seen(fine(t, near)), seen(coarse(t, near))
+    terms = abs(fine.coefficients[fine.panel_of(near)])
+    local = seen(terms[:, -2:].sum(axis=1) + 16 * EPSILON * terms.sum(axis=1))
+    drift = abs(value[:, 0] / (t if cumulative else 1) - 1)[:, None]
+    error = 2 * abs(value - other) + local + abs(value) * (4 * drift + 20 * kernel.error)
+    return Answer(value[:, 1:], error[:, 1:])
+
+
+def _equation(kernel: Kernel, cumulative: bool, end: float) -> renewal.Equation:
+    size, (instants, atoms) = kernel.size, _atoms(kernel, end)
+    table = _table(kernel, end)
+    outcomes = table.coefficients.reshape(-1, TERMS, size, kernel.width)
+    moves, earned = (
+        part.reshape(len(part), TERMS, -1) for part in np.split(outcomes, [size], axis=3)
+    )
+    used = 1 + int(np.flatnonzero(moves.any(axis=(1, 2))).max(initial=0))
+    rates = Piecewise(table.edges, earned)
+    totals = np.cumsum(np.concatenate([0 * atoms.values[:1], atoms.values[:-1]]), axis=0)[:, :, size:]
+
+    def forcing(t: Array, near: Array) -> Array:
+        if not cumulative:
+            return rates(t, near).reshape(len(t), size, -1)
+        sudden = totals[np.searchsorted(instants[:-1], near, side="right")]
+        return np.asarray(rates.integral(t).reshape(sudden.shape) + sudden)
+
+    if not cumulative and atoms.earned.any():
+        raise renewal.TooMuchWork  # the rate of events that an atom delays is not a term of H
+    density = Piecewise(table.edges[: used + 1], moves[:used])
+    return renewal.Equation(density, instants, atoms.moves, forcing, 4 * SAME_INSTANT)
+
+
+def _table(kernel: Kernel, end: float) -> Piecewise:
+    """All outcomes but the atoms, on one mesh."""
+    meshes = [period.table.edges for period in kernel.periods]
+    if len(rates := kernel.totals[kernel.totals > 0]):
+        scales = np.unique(2.0 ** -np.ceil(np.log2(rates)))
+        meshes.append(np.outer(scales, np.arange(0, 161, 4)).ravel())
+    edges = np.unique(np.concatenate([[0.0], *meshes]))
+    edges = np.append(edges[edges < end], end)
+    if len(edges) * TERMS * kernel.size * kernel.width > _MOST_TABLE_ENTRIES:
+        raise renewal.TooMuchWork
+    count = (len(edges) - 1) * TERMS
+    parts = [period.table.on(edges).coefficients.reshape(count, -1) for period in kernel.periods]
+    decay = nodes(edges[:-1], edges[1:])[:, :, None] * kernel.totals
+    plain = series(np.exp(-decay) * (decay[:, :1] < 80)).reshape(count, len(kernel.plain))
+    return Piecewise(edges, kernel.assembled(parts, plain).values.reshape(len(edges) - 1, TERMS, -1))
+
+
+def _atoms(kernel: Kernel, end: float) -> tuple[Array, Outcomes]:
+    """The instants up to `end`, closed by an infinite one, and the outcomes at each."""
+    own = [period.race.instants for period in kernel.periods]
+    instants = np.unique(np.concatenate([[], *own]))
+    instants = np.append(instants[instants <= end], np.inf)
+    if len(instants) * kernel.size * kernel.width > _MOST_TABLE_ENTRIES:
+        raise renewal.TooMuchWork
+    return instants, kernel.atoms([1.0 * (instants[:, None] == times) for times in own], len(instants))
+
+
+def _kinks(kernel: Kernel, end: float) -> Array:
+    """The times, zero among them, at which the curve from some state is not smooth."""
+    instants, atoms = _atoms(kernel, end)
+    smooth = kernel.transform(np.zeros(1), atoms=0).moves[0] > 0
+    corners = [np.zeros(1)] * kernel.size
+    for period, rows in zip(kernel.periods, kernel.rows, strict=True):
+        for row in rows:
+            corners[row] = period.race.corners[period.race.corners < end]
+    # A jump in V_j shows in V_i after each atom of K_ij, and as a kink after each other corner.
+    echoes = [
+        [(float(instants[a]), 0, int(i)) for a, i in np.argwhere(atoms.moves[:, :, j] > 0)]
+        + [(float(lag), 1, int(i)) for i in np.flatnonzero(smooth[:, j]) for lag in corners[i]]
+        for j in range(kernel.size)
+    ]
+    for highest in _ORDERS:
+        times = list(zip(_spread(corners, echoes, end, highest), range(_MOST_KINKS), strict=False))
+        if len(times) < _MOST_KINKS:
+            return np.array([time for time, _ in times])
+    raise renewal.TooMuchWork
+
+
+def _spread(
+    corners: list[Array], echoes: list[list[tuple[float, int, int]]], end: float, highest: int
+) -> Iterator[float]:
+    """The distinct times, in order, at which a derivative up to the `highest` may jump."""
+    waiting = sorted((float(time), 0, i) for i, times in enumerate(corners) for time in times)
+    now, lowest = -1.0, dict[int, int]()
+    while waiting:
+        time, order, state = heapq.heappop(waiting)
+        if time > now * (1 + SAME_INSTANT):
+            now, lowest = time, {}
+            yield now
+        if order < lowest.get(state, highest + 1):
+            lowest[state] = order
+            for lag, smoother, before in echoes[state]:
+                if order + smoother <= highest and now + lag < end:
+                    heapq.heappush(waiting, (now + lag, order + smoother, before))
+            if len(waiting) > 300 * _MOST_KINKS:
+                yield from [now] * _MOST_KINKS

@@ -1,0 +1,125 @@
+"""The Markov chain that runs while a clock keeps its age, as exp(Qu) = Σ basis_k(u) · matrix_k.
+
+Only the scalar basis is integrated against the clock's law. A small chain takes the entries of
+exp(Qu) themselves, which suits stiff rates; a large one takes Poisson probabilities.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from statespace.arrays import Array, Matrix
+from statespace.errors import MethodError
+from statespace.numerics.poisson import poisson_probability
+from statespace.numerics.propagator import Propagator
+
+_FEW_ENTRIES, _MOST_ENTRIES, _MOST_DENSE_STATES = 150, 4000, 600
+_MOST_JUMPS = 6000
+_MOST_KEPT = 150_000_000
+_BATCH = 32
+
+
+class Subordinated(ABC):
+    """A chain of b states with sparse `moves` and `exits`, started in each of e `entries`."""
+
+    #: Whether the basis is cut short, so that `spread` depends on `rough`.
+    truncated = False
+
+    def __init__(self, moves: Matrix, exits: Array, entries: Array) -> None:
+        self._moves, self._exits, self._totals = moves, exits, moves.sum(axis=1) + exits
+        self._start = (entries[:, None] == np.arange(len(exits))).astype(float)
+        self.rate = float(self._totals.max())
+
+    @abstractmethod
+    def basis(self, u: Array) -> Array:
+        """(len(u), terms) the basis at each time."""
+
+    @abstractmethod
+    def spread(self, amounts: Array, rough: bool = False) -> Array:
+        """Σ amounts_k · matrix_k, from (..., terms) to (..., e, b); if `rough`, of half of them."""
+
+
+class ByEntries(Subordinated):
+    """The basis is exp(Qu) itself."""
+
+    @cached_property
+    def _propagator(self) -> Propagator:
+        return Propagator(np.pad(np.column_stack([self._moves.toarray(), self._exits]), ((0, 1), (0, 0))))
+
+    def basis(self, u: Array) -> Array:
+        if len(self._exits) == 1:
+            return np.asarray(np.exp(-self.rate * u)[:, None])
+        shares = self._propagator.at(np.pad(self._start, ((0, 0), (0, 1))), u)
+        return shares[:, :, :-1].reshape(len(u), self._start.size)
+
+    def spread(self, amounts: Array, rough: bool = False) -> Array:
+        return amounts.reshape(*amounts.shape[:-1], *self._start.shape)
+
+
+class ByJumps(Subordinated):
+    """Uniformisation: the chance of k jumps, times P^k. The last term stands for all later ones."""
+
+    truncated = True
+
+    def __init__(self, moves: Matrix, exits: Array, entries: Array, jumps: int) -> None:
+        super().__init__(moves, exits, entries)
+        self.rate, self._jumps = _uniform_rate(self._totals), jumps
+
+    def basis(self, u: Array) -> Array:
+        mean = self.rate * u[:, None]
+        fewer = poisson_probability(np.arange(self._jumps), mean)
+        return np.hstack([fewer, special.gammainc(self._jumps, mean)])
+
+    def _batches(self) -> Iterator[Array]:
+        stay = sparse.diags_array(1 - self._totals / self.rate)
+        jump, power = sparse.csr_array((self._moves / self.rate + stay).T), self._start.T
+        for first in range(0, self._jumps + 1, _BATCH):
+            batch = np.empty((min(_BATCH, self._jumps + 1 - first), *self._start.shape))
+            for row in batch:
+                row[:], power = power.T, jump @ power
+                power[power < 1e-300] = 0
+            yield batch.reshape(len(batch), -1)
+
+    @cached_property
+    def _kept(self) -> list[Array] | None:
+        fits = self._jumps * self._start.size <= _MOST_KEPT
+        return [np.concatenate(list(self._batches()))] if fits else None
+
+    def spread(self, amounts: Array, rough: bool = False) -> Array:
+        flat = amounts.reshape(-1, self._jumps + 1).copy()
+        if rough:
+            half = self._jumps // 2
+            flat[:, half], flat[:, half + 1 :] = flat[:, half:].sum(axis=1), 0
+        flat[abs(flat) < 1e-300] = 0
+        parts = np.vstack([flat.real, flat.imag]) if np.iscomplexobj(flat) else flat
+        total, first = np.zeros((len(parts), self._start.size)), 0
+        for batch in self._kept or self._batches():
+            total += parts[:, first : first + len(batch)] @ batch
+            first += len(batch)
+        if np.iscomplexobj(flat):
+            total = total[: len(flat)] + 1j * total[len(flat) :]
+        return total.reshape(*amounts.shape[:-1], *self._start.shape)
+
+
+def _uniform_rate(totals: Array) -> float:
+    """A little above the top rate, so that the powers of P settle and do not alternate."""
+    return float(1.05 * totals.max())
+
+
+def subordinated(moves: Matrix, exits: Array, entries: Array, longest: float) -> Subordinated:
+    """The cheaper form of a chain that need be followed only up to the time `longest`."""
+    size = len(exits) * len(entries)
+    if size <= _FEW_ENTRIES:
+        return ByEntries(moves, exits, entries)
+    mean = _uniform_rate(moves.sum(axis=1) + exits) * longest
+    jumps = 2 * (mean + 9 * np.sqrt(mean) + 16)
+    if jumps > size / 2 and size <= _MOST_ENTRIES and len(exits) <= _MOST_DENSE_STATES:
+        return ByEntries(moves, exits, entries)
+    if size > _MOST_KEPT / 20:
+        raise MethodError(f"a clock keeps its age over {len(exits):,} states, which is too many")
+    return ByJumps(moves, exits, entries, int(min(jumps, _MOST_JUMPS)))

@@ -1,0 +1,203 @@
+"""mpmath's Talbot inversion of the regenerative-point equations, to any number of digits.
+
+Talbot's contour bends round into Re s < 0, so it needs a transform that is bounded there and
+whose poles it encloses. That holds for exponential, gamma and phase-type laws, and fails for
+delays and for heavy tails. Limits and totals need only a real s near zero, so any law with a
+closed-form transform will do for those.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.errors import MethodError, listed
+from statespace.numerics import elimination
+from statespace.numerics.matrix_function import MatrixFunction
+from statespace.process import expansion, views
+from statespace.process.periods import Block, Regeneration, regeneration
+from statespace.process.process import NO_CLOCKS, Process
+from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+
+_MOST_STATES = 150
+_MOST_DOUBLINGS = 4
+_exact = np.vectorize(mpmath.mpmathify, otypes=[object])
+
+
+class Talbot(Solver):
+    """Answers in mpmath's numbers, at the precision that is current."""
+
+    def obstacle(self, question: Question) -> str | None:
+        process = self.process
+        if process.size > _MOST_STATES:
+            return f"{process.size:,} states are more than the {_MOST_STATES} it can bear"
+        if self._must_expand:
+            reason = expansion.why_not(process, _MOST_STATES)
+            return reason and f"general clocks run side by side, and {reason}"
+        clocks = [process.clocks[c] for c in sorted(NO_CLOCKS.union(*process.running.values()))]
+        if names := [c.name for c in clocks if c.law._transform(mpmath.mpf(1)) is None]:
+            return f"the law of {listed(names)} has no transform in closed form"
+        if question in ("at", "up_to") and (names := [c.name for c in clocks if not c.law._decay()]):
+            return (
+                f"the transform of {listed(names)} grows without bound left of the imaginary axis, "
+                "where Talbot's contour runs"
+            )
+        return None
+
+    @property
+    def _must_expand(self) -> bool:
+        racing = any(len(clocks) > 1 for clocks in self.process.running.values())
+        return racing or self.process.kind == "general"
+
+    def _transform(self, reward: Reward) -> _Transform:
+        view = expansion.expanded(self.process) if self._must_expand else views.whole(self.process)
+        return _Transform(view.process, reward.seen_in(view))
+
+    def long_run(self, reward: Reward, goal: Goal) -> Answer:
+        return self._transform(reward).limit(power=1)
+
+    def until_failure(self, reward: Reward, goal: Goal) -> Answer:
+        return self._transform(reward).limit(power=0)
+
+    def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        return self._transform(reward).inverse(t, goal, power=0)
+
+    def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        return self._transform(reward).inverse(t, goal, power=-1)
+
+
+class _Transform:
+    """V(s), the transform of the rate of reward, where no two general clocks meet."""
+
+    def __init__(self, process: Process, reward: Reward) -> None:
+        self._process, size = process, process.size
+        self._found: Regeneration = regeneration(process)
+        self._rate, self._initial = _exact(process.rate), _exact(process.initial)
+        # Each edge leads to a regeneration state, or none; then come the rewards.
+        lands = (process.target[:, None] == self._found.states) & ~self._found.keeps[:, None]
+        events = reward.per_event
+        events = np.zeros((len(lands), reward.columns)) if events is None else events
+        by_edge = _exact(np.hstack([lands.astype(int), events]))
+        timed = _exact(process.prob * (process.clock >= 0))
+        still = np.hstack([np.zeros((size, lands.shape[1]), int), reward.dense()])
+        self._staying = process.by_state(self._rate[:, None] * by_edge) + _exact(still)
+        self._firing = process.by_state(timed[:, None] * by_edge)
+        self._totals = process.by_state(self._rate)
+
+    @cached_property
+    def _chains(self) -> list[MatrixFunction]:
+        return [self._chain(block) for block in self._found.blocks]
+
+    def _chain(self, block: Block) -> MatrixFunction:
+        process, kept = self._process, self._found.keeps
+        with mpmath.workdps(3 * mpmath.mp.dps):
+            generator = np.diag(-process.by_state(self._rate))
+            np.add.at(generator, (process.source[kept], process.target[kept]), self._rate[kept])
+        rows = _exact((block.entries[:, None] == block.states).astype(int))
+        return MatrixFunction(_exact(generator[np.ix_(block.states, block.states)]), rows)
+
+    def __call__(self, s: Any) -> Array:
+        states = self._found.states
+        sojourn = 1 / (self._totals[states] + s)
+        outcomes = self._staying[states] * sojourn[:, None]
+        for block, chain in zip(self._found.blocks, self._chains, strict=True):
+            law = self._process.clocks[block.clocks[0]].law
+            reach, rows = abs(s) + 1 / (law.mean() or 1), np.searchsorted(states, block.entries)
+
+            def ends(q: Any, law: Any = law) -> Any:
+                small = max(0, -int(mpmath.log10(abs(s - q) * (law.mean() or 1))))
+                with mpmath.extradps(3 * small):
+                    return law._transform(s - q)
+
+            def lasts(q: Any, law: Any = law) -> Any:
+                with mpmath.extradps(max(0, -int(mpmath.log10(abs(s - q) * (law.mean() or 1))))):
+                    return (1 - ends(q, law)) / (s - q)
+
+            stay, fire = chain(lasts, reach), chain(ends, reach)
+            sojourn[rows] = stay.sum(axis=1)
+            outcomes[rows] = stay @ self._staying[block.states] + fire @ self._firing[block.states]
+        moves, earned = np.split(outcomes, [len(states)], axis=1)
+        try:
+            visits = elimination.expected_visits(moves, sojourn * s, self._initial[states])
+        except ZeroDivisionError:
+            raise MethodError("the model has a loop in which no time passes") from None
+        return np.asarray(visits @ earned)
+
+    @cached_property
+    def _paces(self) -> list[Any]:
+        """The rates of the edges, and one over the mean of each clock."""
+        means = [self._process.clocks[block.clocks[0]].law.mean() for block in self._found.blocks]
+        return [pace for pace in (*self._rate, *(1 / mean for mean in means if mean)) if pace] or [1]
+
+    def limit(self, power: int) -> Answer:
+        """The limit of s^power V(s) at s = 0, from two values of s below every rate of mixing."""
+        slowest, fastest = min(self._paces), max(self._paces)
+        small = mpmath.mpf(10) ** -mpmath.mp.dps
+        odds = min([p for p in self._process.prob if p], default=1)
+        s = small**2 * slowest * (odds * mpmath.mpf(slowest) / fastest) ** self._process.size
+        first, second = (np.array([z.real for z in self(x) * x**power]) for x in (s, s * small))
+        value = np.where(abs(second) > 1e3 * abs(first), mpmath.inf, second)
+        value = np.where(1e3 * abs(second) < abs(first), mpmath.mpf(0), value)
+        settled = value == second
+        return Answer(value, np.where(settled, abs(first - second) + abs(second) * small * 1e6, 0))
+
+    def inverse(self, times: Array, goal: Goal, power: int) -> Answer:
+        """The inverse of s^power V(s). Its error is the change from a lower degree."""
+        digits = goal.digits or 15
+        rtol = min(mpmath.mpf(goal.rtol), mpmath.mpf(10) ** -digits)
+        self._chains  # noqa: B018  (set up at this precision, not at the contour's)
+        transform = cache(lambda s: self(s) * s**power)
+        value, error = np.zeros((2, len(times), self._firing.shape[1] - len(self._found.states)), object)
+        for row, t in enumerate(times.tolist()):
+            if t == 0:
+                value[row] = self._rate_at_zero() * (power == 0)
+                continue
+            degree = math.ceil(max(1.8 * digits + 8, 2 * t * self._highest_frequency(t, digits)))
+            for _ in range(_MOST_DOUBLINGS + 1):
+                rough, fine = (
+                    _talbot(transform, len(value[row]), t, d) for d in (degree, degree + degree // 4)
+                )
+                value[row], error[row] = fine, abs(fine - rough)
+                if (error[row] <= abs(fine) * rtol).all():
+                    break
+                degree *= 2
+        caveat = "The value is too small for the degrees that were tried."
+        return Answer(value, error, caveat)
+
+    def _rate_at_zero(self) -> Array:
+        rates = self._staying.copy()
+        for block in self._found.blocks:
+            law, firing = self._process.clocks[block.clocks[0]].law, self._firing[block.states]
+            density = mpmath.mpf(float(law.pdf(0)))
+            rates[block.states] += np.where(firing != 0, firing * density, 0)
+        started = self._initial != 0
+        return np.asarray(self._initial[started] @ rates[started, len(self._found.states) :])
+
+    def _highest_frequency(self, t: float, digits: int) -> float:
+        """A bound on Im s for the poles that have not died away by t.
+
+        Those of a chain of n states lie in a sector, |Im s| ≤ cot(π/n) |Re s|, and in a disc.
+        """
+        process, decayed = self._process, 2.4 * (digits + 3) / t
+        if not process.running:
+            rates = process.matrix(self._rate.astype(float)).toarray()
+            poles = np.linalg.eigvals(rates - np.diag(rates.sum(axis=1)))
+            return float(abs(poles.imag[poles.real > -decayed]).max(initial=0))
+        count, top = float(process.size), 0.0
+        for block in self._found.blocks:
+            phases, rate = process.clocks[block.clocks[0]].law._decay() or (1, 0)
+            count, top = count + (phases - 1) * len(block.states), max(top, rate)
+        top += float(self._totals.max())
+        return min(decayed * count / math.pi, math.sqrt(2 * top * decayed), top)
+
+
+def _talbot(transform: Callable[[Any], Array], columns: int, t: float, degree: int) -> Array:
+    time = mpmath.mpf(repr(t))
+    parts = (lambda s, k=k: transform(s)[k] for k in range(columns))
+    return np.array([mpmath.invertlaplace(f, time, method="talbot", degree=degree) for f in parts])
