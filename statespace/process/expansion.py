@@ -6,8 +6,7 @@ Its states are those of the process, each with a phase for every clock that it h
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,21 @@ import numpy as np
 from statespace.arrays import Array
 from statespace.errors import listed
 from statespace.process import views
-from statespace.process.process import NO_CLOCKS, Process, markov_process
+from statespace.process.process import Process, markov_process
+
+
+class Phases(NamedTuple):
+    """A clock as a chain: where it starts, its rates between phases, and those of ringing."""
+
+    initial: Array
+    moves: Array
+    exits: Array
+
+    @classmethod
+    def of(cls, initial: Array, generator: Array) -> Phases:
+        """From a sub-generator, whose rows may miss zero by rounding."""
+        exits, moves = -generator.sum(axis=1), generator * (1 - np.eye(len(initial), dtype=int))
+        return cls(initial, moves, exits * (exits > -1e-12 * np.diagonal(generator)))
 
 
 class _Factor(NamedTuple):
@@ -31,24 +44,27 @@ def why_not(process: Process, most_states: int) -> str | None:
     if process.dependence:
         names = (process.clocks[clock].name for clock in process.dependence[0].clocks)
         return f"clocks {listed(names)} depend on each other"
-    used = [process.clocks[clock] for clock in sorted(NO_CLOCKS.union(*process.running.values()))]
+    used = list(process.used_clocks.values())
     if others := [clock.name for clock in used if clock.law._phase_count() is None]:
         return f"these clocks are neither Erlang nor of phase type: {listed(others)}"
-    count = sum(math.prod(_shape(process, state).values()) for state in range(process.size))
-    if count > most_states:
+    counts = {c: clock.law._phase_count() or 1 for c, clock in process.used_clocks.items()}
+    if (count := size(process, counts)) > most_states:
         return f"the phases of {listed(clock.name for clock in used)} make {count:,} states"
     return None
 
 
-def _shape(process: Process, state: int) -> dict[int, int]:
-    return {c: process.clocks[c].law._phase_count() or 1 for c in sorted(process.held(state))}
+def size(process: Process, counts: Mapping[int, int]) -> int:
+    """The number of states of the chain, if each clock has so many phases."""
+    return sum(math.prod(counts[c] for c in process.held(state)) for state in range(process.size))
 
 
-def expanded(process: Process) -> views.View:
-    """The chain, as a view of the process."""
-    shapes = [_shape(process, state) for state in range(process.size)]
+def expanded(process: Process, phases: Mapping[int, Phases] | None = None) -> views.View:
+    """The chain, as a view of the process, with the `phases` of each clock's law or those given."""
+    if phases is None:
+        phases = {c: Phases.of(*clock.law._phases()) for c, clock in process.used_clocks.items()}
+    held = (sorted(process.held(state)) for state in range(process.size))
+    shapes = [{c: len(phases[c].initial) for c in clocks} for clocks in held]
     first = np.cumsum([0] + [math.prod(shape.values()) for shape in shapes])
-    phases = cache(lambda clock: process.clocks[clock].law._phases())
 
     def combined(source: int, target: int, rate: object, factors: dict[int, _Factor]) -> _Factor:
         """The moves between two states, as the product of what happens to each clock."""
@@ -60,17 +76,14 @@ def expanded(process: Process) -> views.View:
         return _Factor(first[source] + before, first[target] + after, weight)
 
     def factor(clock: int, ends: bool, fires: bool, begins: bool) -> _Factor:
-        initial, generator = phases(clock)
-        exits = -generator.sum(axis=1)
-        exits = exits * (exits > -1e-12 * np.diagonal(generator))
+        initial, _, exits = phases[clock]
         leaving = exits if fires else np.ones(len(exits) if ends else 1, int)
         return _stored(np.multiply.outer(leaving, initial if begins else np.ones(1, int)))
 
     def moves(state: int) -> Iterator[tuple[int, _Factor]]:
         same = {c: _Factor(np.arange(n), np.arange(n), np.ones(n, int)) for c, n in shapes[state].items()}
         for clock in process.running.get(state, ()):
-            steps = phases(clock)[1] * (1 - np.eye(shapes[state][clock], dtype=int))
-            yield -1, combined(state, state, 1, same | {clock: _stored(steps)})
+            yield -1, combined(state, state, 1, same | {clock: _stored(phases[clock].moves)})
         for edge in process.edges_of(state):
             target, fired, kept = process.target[edge], process.clock[edge], process.kept(edge)
             factors = {

@@ -136,6 +136,11 @@ class Process:
             found[state] = found.get(state, NO_CLOCKS) | {int(self.clock[edge])}
         return found
 
+    @cached_property
+    def used_clocks(self) -> Mapping[int, Clock]:
+        """The clocks that run in some state, by position."""
+        return {c: self.clocks[c] for c in sorted(NO_CLOCKS.union(*self.running.values()))}
+
     def held(self, state: int) -> frozenset[int]:
         """The clocks that run or are paused in a state."""
         return self.running.get(state, NO_CLOCKS) | self.paused.get(state, NO_CLOCKS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -27,6 +27,7 @@ METHODS = {
 _DETERMINISTIC = ("markov", "regenerative", "phases", "joint", "ages")
 #: Near break-even, a profit is held to rtol of this share of its gains and losses together.
 _LEAST_SHARE = 1e-3
+_ROUGH, _SEEN_BY_SIMULATION = 2e-3, 1e-7
 
 
 class Result(NamedTuple):
@@ -42,6 +43,13 @@ class Result(NamedTuple):
         with np.errstate(all="ignore"):
             ratios = np.asarray(self.answer.error / self.allowed, dtype=float)
         return float(np.nan_to_num(ratios, nan=np.inf).max(initial=0))
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the error is so large beside the greatest value that simulation may do better."""
+        value, error, _ = self.answer
+        greatest = np.nan_to_num(abs(value), posinf=0).max()
+        return bool(greatest > _SEEN_BY_SIMULATION and not error.max() <= _ROUGH * greatest)
 
 
 def solver_for(process: Process, method: str) -> Solver:
@@ -66,9 +74,8 @@ def answer(
     """Put a question to the method named, or to the best that applies.
 
     "auto" takes the first deterministic method that meets the tolerance, or else the one that
-    comes nearest. It simulates only if none of them gives any answer. `tighter` scales rtol.
+    comes nearest. It simulates only if none of them gives three digits. `tighter` scales rtol.
     """
-
     spending = {key: value for key, value in spending.items() if value is not None}
 
     def attempt(name: str) -> Result:
@@ -99,17 +106,17 @@ def answer(
         ) from None
 
 
-def _best(attempt: Any) -> Result:
+def _best(attempt: Callable[[str], Result]) -> Result:
     results: list[Result] = []
     for name in _DETERMINISTIC:
         try:
             results.append(attempt(name))
         except MethodError:
             continue
-        if results[-1].excess <= 1 or name == "markov":
+        if results[-1].excess <= 1 or name in ("markov", "phases"):
             return results[-1]
-    if not results:
-        return attempt("simulation")  # type: ignore[no-any-return]
+    if all(result.is_rough for result in results):
+        results.append(attempt("simulation"))
     return min(results, key=lambda result: np.nan_to_num(result.answer.error, nan=np.inf).max())
 
 

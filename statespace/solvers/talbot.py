@@ -22,7 +22,7 @@ from statespace.numerics import elimination
 from statespace.numerics.matrix_function import MatrixFunction
 from statespace.process import expansion, views
 from statespace.process.periods import Block, Regeneration, regeneration
-from statespace.process.process import NO_CLOCKS, Process
+from statespace.process.process import Process
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 
 _MOST_STATES = 150
@@ -40,7 +40,7 @@ class Talbot(Solver):
         if self._must_expand:
             reason = expansion.why_not(process, _MOST_STATES)
             return reason and f"general clocks run side by side, and {reason}"
-        clocks = [process.clocks[c] for c in sorted(NO_CLOCKS.union(*process.running.values()))]
+        clocks = process.used_clocks.values()
         if names := [c.name for c in clocks if c.law._transform(mpmath.mpf(1)) is None]:
             return f"the law of {listed(names)} has no transform in closed form"
         if question in ("at", "up_to") and (names := [c.name for c in clocks if not c.law._decay()]):

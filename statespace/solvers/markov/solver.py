@@ -19,8 +19,7 @@ class Markov(Solver):
     def obstacle(self, question: Question) -> str | None:
         if self.process.kind == "markov":
             return None
-        clocks = sorted(frozenset().union(*self.process.running.values()))
-        names = listed(self.process.clocks[clock].name for clock in clocks)
+        names = listed(clock.name for clock in self.process.used_clocks.values())
         return f"these clocks are not memoryless and independent: {names}"
 
     @cached_property

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from statespace.arrays import Array
 from statespace.numerics import bromwich, elimination
+from statespace.numerics.krylov import bands
 from statespace.solvers.interface import Answer, Goal
 from statespace.solvers.regenerative.kernel import Kernel, Outcomes
 from statespace.solvers.regenerative.resonance import Resonance
@@ -35,7 +34,7 @@ class Inversion:
         pending = np.arange(len(t))
         for damping in bromwich.DAMPING * np.array([1, 2, 4]):
             aliased = np.zeros(len(t), dtype=bool)
-            for band in _bands(t, pending):
+            for band in (pending[group] for group in bands(t[pending], 2)):
                 found, missed, aliased[band] = self._band(t[band], damping, most_terms)
                 better = (missed < error[band]) | (damping == bromwich.DAMPING)
                 value[band] = np.where(better, found, value[band])
@@ -108,11 +107,3 @@ def _without_atoms(outcomes: Outcomes, sudden: Outcomes, s: Array, initial: Arra
     exact = elimination.expected_visits(sudden.moves, leak + smooth.moves.sum(axis=2), initial)
     blurred = np.einsum("si,sij->sj", exact, smooth.moves)
     return np.asarray(np.einsum("si,sik->sk", exact, smooth.earned) + _earned(outcomes, leak, blurred))
-
-
-def _bands(t: Array, chosen: Array) -> Iterator[Array]:
-    """The chosen times in groups, each within a factor of two."""
-    while len(chosen):
-        first = np.searchsorted(t[chosen], t[chosen[-1]] / 2)
-        yield chosen[first:]
-        chosen = chosen[:first]

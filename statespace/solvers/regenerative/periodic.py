@@ -19,7 +19,7 @@ _MOST_STATES = 2000
 
 def interval(process: Process, keeps: Array) -> float | None:
     """τ, if the process is of this form. The clock may stop in states that are never left."""
-    clocks = frozenset[int]().union(*process.running.values())
+    clocks = process.used_clocks
     if len(clocks) != 1 or process.size > _MOST_STATES:
         return None
     low, high = process.clocks[min(clocks)].law._support()

@@ -59,11 +59,11 @@ class Race:
 
     def on_panels(self, lows: Array, highs: Array) -> tuple[Array, Array]:
         """The weights at the nodes of panels, and a mask of those whose nodes miss some mass."""
-        densities, wide = zip(*(_density(law, lows, highs) for law in self.laws), strict=True)
+        densities, wide = zip(*(density_at_nodes(law, lows, highs) for law in self.laws), strict=True)
         return self.weights(nodes(lows, highs), np.array(densities)), np.any(wide, axis=0)
 
 
-def _density(law: Distribution, lows: Array, highs: Array) -> tuple[Array, Array]:
+def density_at_nodes(law: Distribution, lows: Array, highs: Array) -> tuple[Array, Array]:
     """A density at the nodes, scaled to each panel's true mass: beside a pole, no rule finds it."""
     density = np.nan_to_num(law.pdf(nodes(lows, highs)), posinf=0)
     if not law._has_density():

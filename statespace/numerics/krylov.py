@@ -1,0 +1,84 @@
+"""x exp(At) R at many times, from solves with one shifted matrix (shift-and-invert Arnoldi).
+
+The space spanned by x (σ − A)⁻¹, x (σ − A)⁻², ... damps the fast modes first, so the number of
+solves depends on how much detail the curve has, and not on how stiff A is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import linalg
+
+from statespace.arrays import Array, Matrix
+
+#: σ, in units of one over the latest time; and the ratio of the times that one σ serves.
+SHIFT, SPAN = 16.0, 16.0
+_MOST_ENTRIES = 150_000_000
+
+
+def bands(t: Array, ratio: float) -> Iterator[slice]:
+    """Ascending positive times in groups, each within a `ratio`, the latest first."""
+    last = len(t)
+    while last:
+        first = int(np.searchsorted(t, t[last - 1] / ratio))
+        yield slice(first, last)
+        last = first
+
+
+def exponential(
+    solve: Callable[[Array], Array],
+    start: Array,
+    rewards: Matrix,
+    t: Array,
+    cumulative: bool,
+    allowed: Callable[[Array], Array],
+    most: int = 300,
+) -> tuple[Array, Array]:
+    """The values, or their integrals, and their errors; `solve` applies (σ − A)⁻¹ on the right.
+
+    The space grows until two enlargements in a row change the values by no more than `allowed`.
+    """
+    most, shift = max(24, min(most, _MOST_ENTRIES // len(start))), SHIFT / t[-1]
+    norm = np.linalg.norm(start)
+    basis, small = np.empty((most + 1, len(start))), np.zeros((most + 1, most))
+    basis[0], earned, tries, check = start / norm, [], [], 8
+    best = np.zeros((len(t), rewards.shape[1])), np.full((len(t), rewards.shape[1]), np.inf)
+    for m in range(1, most + 1):
+        earned.append(norm * (basis[m - 1] @ rewards))
+        new = solve(basis[m - 1])
+        for _ in range(2):
+            overlap = basis[:m] @ new
+            new, small[:m, m - 1] = new - overlap @ basis[:m], small[:m, m - 1] + overlap
+        small[m, m - 1] = np.linalg.norm(new)
+        if m == len(start) or small[m, m - 1] * shift < 1e-100:
+            value = _reduced(small[:m, :m], shift, t, cumulative) @ np.array(earned)
+            return value, 1e-10 * abs(value)
+        basis[m] = new / small[m, m - 1]
+        if m in (check, most):
+            check += 4 + m // 6
+            with np.errstate(all="ignore"):
+                tries.append(_reduced(small[:m, :m], shift, t, cumulative) @ np.array(earned))
+                error = abs(np.diff(tries[-3:], axis=0)).sum(axis=0) if len(tries) > 2 else np.inf
+            better = error < best[1]
+            best = np.where(better, tries[-1], best[0]), np.where(better, error, best[1])
+            if (best[1] <= allowed(best[0])).all():
+                break
+    return best
+
+
+def _reduced(small: Array, shift: float, t: Array, cumulative: bool) -> Array:
+    """(times, m) the coordinates at each time, or their integrals."""
+    roots, vectors = linalg.eig(small)
+    weights, rates = np.linalg.lstsq(vectors, np.eye(len(small))[0], rcond=0)[0], shift - 1 / roots
+    if abs(weights).sum() < 1e7:
+        exponents = np.outer(t, rates)
+        spurious = (rates.real > 0) & (abs(rates) > shift)  # a fast mode, on the wrong side
+        exponents[:, spurious] = -exponents[:, spurious].conj()
+        modes = np.expm1(exponents) / exponents * t[:, None] if cumulative else np.exp(exponents)
+        return np.asarray(((modes * weights) @ vectors.T).real)
+    size = len(small)
+    bordered = np.zeros((size + 1, size + 1))
+    bordered[:size, :size], bordered[0, size] = shift * np.eye(size) - np.linalg.inv(small), 1
+    return np.array([linalg.expm(time * bordered)[:size, size if cumulative else 0] for time in t])

@@ -1,0 +1,76 @@
+"""Any law as a chain of phases, some of whose rates are negative.
+
+A clock's remaining time flows to zero at unit speed. Discontinuous Galerkin elements turn that
+flow into a linear system with one unknown, a mass, at each Gauss point of each cell. It conserves
+probability, keeps the law's first moments exactly, and converges at order 2·NODES − 1 where laws
+are smooth. Cells grow geometrically, so a life may be a million times longer than a repair.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from statespace.arrays import Array
+from statespace.distributions.law import Distribution
+from statespace.numerics.piecewise import gauss, nodes
+from statespace.process.expansion import Phases
+from statespace.solvers.regenerative.race import density_at_nodes
+
+NODES = 4
+
+
+def mesh(law: Distribution, finest: float, level: int) -> Array:
+    """The edges of the cells: graded towards zero down to `finest`, and even through the bulk."""
+    end = min(law._support()[1], float(law.isf(1e-9 * 0.03**level)))
+    mean = float(law.mean())
+    while end * law.sf(end) > mean * 1e-7 * 0.1**level and end < mean * 1e30:
+        end *= 2
+    low, high = (float(law.ppf(p)) for p in (0.1, 0.9))
+    width = max(high - low, high / 3, end * 1e-9) / 1.5
+    x = np.r_[0, np.geomspace(min(finest, end) / 100, end, 2000)]
+    count = np.log1p(x / finest) / math.log(6) + 5 * np.arcsinh(x / width / 5) * 0.6
+    cells = math.ceil(max(count[-1], 3) * 1.4**level)
+    return np.interp(np.linspace(0, count[-1], cells + 1), count, x)
+
+
+def _lagrange(x: Array, derivative: int = 0) -> Array:
+    """The polynomial of each Gauss point, or its derivative, along a new last axis."""
+    coefficients = np.linalg.inv(legendre.legvander(gauss(NODES)[0], NODES - 1))
+    return np.moveaxis(legendre.legval(x, legendre.legder(coefficients, derivative)), 0, -1)
+
+
+def as_phases(law: Distribution, edges: Array) -> Phases:
+    """The chain of a law on a mesh, with the cells farthest from ringing first."""
+    x, weights = gauss(NODES)
+    leaving, entering = _lagrange(np.array(-1.0)), _lagrange(np.array(1.0))
+    inside = -_lagrange(x, 1) - np.outer(leaving / weights, leaving)
+    onward = np.outer(leaving / weights, entering)
+    speed = np.diag(2 / np.diff(edges))
+    moves = np.kron(speed, inside) + np.kron(speed @ np.eye(len(speed), k=-1), onward)
+    np.fill_diagonal(moves, 0)
+    exits = np.kron(speed[0], leaving / weights)
+    return Phases(_masses(law, edges)[::-1], moves[::-1, ::-1], exits[::-1])
+
+
+def _masses(law: Distribution, edges: Array) -> Array:
+    """The law, shared among the Gauss points so that each cell keeps its first moments."""
+    times, probs = law._atoms()
+    if law._has_density():
+        corners = law._corners()
+        closing_in = np.outer(np.maximum(corners, edges[1]), 4.0 ** -np.arange(20))
+        near = [(corners[:, None] + side * closing_in).ravel() for side in (1, -1)]
+        quantiles = law.ppf(np.r_[10.0 ** -np.arange(2, 9), np.linspace(0.1, 0.9, 9), 0.99, 0.9999])
+        cuts = np.unique(np.clip(np.r_[edges, corners, *near, quantiles], 0, edges[-1]))
+        lows, highs = cuts[:-1], cuts[1:]
+        density = density_at_nodes(law, lows, highs)[0]
+        masses = density * gauss(density.shape[1])[1] * (highs - lows)[:, None] / 2
+        times, probs = np.r_[times, nodes(lows, highs).ravel()], np.r_[probs, masses.ravel()]
+    times = np.minimum(times, edges[-1])
+    cell = np.searchsorted(edges[1:-1], times)
+    shares = _lagrange(2 * (times - edges[cell]) / np.diff(edges)[cell] - 1) * probs[:, None]
+    total = np.zeros((len(edges) - 1, NODES))
+    np.add.at(total, cell, shares)
+    return np.asarray(total.ravel() / total.sum())

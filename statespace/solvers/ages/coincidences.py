@@ -1,0 +1,71 @@
+"""Fixed times that may coincide, which a grid would blur without any sign of error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from statespace.distributions.law import SAME_INSTANT
+from statespace.errors import listed
+from statespace.numerics.classes import closed_classes
+from statespace.process.process import Process
+
+_MOST_OFFSETS = 20_000
+
+
+def coincidence(process: Process) -> str | None:
+    """Why two clocks with atoms cannot be put on a grid, if that is so."""
+    atoms = {c: clock.law._atoms()[0].tolist() for c, clock in process.used_clocks.items()}
+    pairs = {
+        state: tuple(sorted(clocks))
+        for state, clocks in process.running.items()
+        if len(clocks) == 2 and all(atoms[clock] for clock in clocks)
+    }
+    if not pairs:
+        return None
+    names = listed(process.clocks[c].name for c in sorted({c for p in pairs.values() for c in p}))
+    paused = any(atoms[clock] for clocks in process.paused.values() for clock in clocks)
+    if paused or _may_tie(process, pairs, atoms):
+        return f"clocks {names} may ring at the same instant"
+    for states in closed_classes(process.links()):
+        edges = [edge for state in states for edge in process.edges_of(state)]
+        fixed = all(
+            state in pairs and not any(process.clocks[c].law._has_density() for c in pairs[state])
+            for state in states
+        )
+        if fixed and all(process.clock[e] >= 0 or len(process.kept(e)) == 2 for e in edges):
+            return f"clocks {names} stay in step for ever"
+    return None
+
+
+def _may_tie(
+    process: Process, pairs: dict[int, tuple[int, ...]], atoms: dict[int, list[float]]
+) -> bool:
+    """Follow the exact offsets between two clocks that started together, and their successors."""
+    blur = 100 * SAME_INSTANT * max(max(times, default=0) for times in atoms.values())
+
+    def entered(state: int, left: dict[int, float]) -> Iterator[tuple[int, float]]:
+        if state in pairs:
+            choices = ([left[clock]] if clock in left else atoms[clock] for clock in pairs[state])
+            yield from ((state, first - second) for first, second in product(*choices))
+
+    def onward(state: int, offset: float) -> Iterator[tuple[int, float]]:
+        left = dict(zip(pairs[state], (max(offset, 0), max(-offset, 0)), strict=True))
+        for edge in process.edges_of(state):
+            kept, clock = process.kept(edge), process.clock[edge]
+            if len(kept) == 2 or (clock >= 0 and left[clock] == 0):
+                yield from entered(process.target[edge], {c: left[c] for c in kept})
+
+    fresh = {process.target[e] for e in range(len(process.target)) if not process.kept(e)}
+    waiting = [entered(state, {}) for state in fresh.union(np.flatnonzero(process.initial))]
+    seen: set[tuple[int, int]] = set()
+    while waiting:
+        for state, offset in waiting.pop():
+            if abs(offset) <= blur or len(seen) > _MOST_OFFSETS:
+                return True
+            if (key := (state, round(offset / blur))) not in seen:
+                seen.add(key)
+                waiting.append(onward(state, offset))
+    return False

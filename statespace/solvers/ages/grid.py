@@ -1,0 +1,100 @@
+"""The four questions on one grid of remaining times: a sparse linear system with mixed signs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from statespace.arrays import Array, Matrix
+from statespace.errors import MethodError
+from statespace.numerics import krylov
+from statespace.numerics.classes import closed_classes
+from statespace.process.expansion import Phases, expanded
+from statespace.process.process import Process
+from statespace.solvers.interface import Goal, Reward
+
+
+class Grid:
+    """A process whose clocks have been replaced by `phases`."""
+
+    def __init__(self, process: Process, phases: Mapping[int, Phases]) -> None:
+        self._process, self._view = process, expanded(process, phases)
+        chain = self._view.process
+        moves = chain.matrix(chain.rate * (chain.source != chain.target)).copy()
+        self._generator = sparse.csr_array(moves - sparse.diags_array(moves.sum(axis=1)))
+        self._initial = chain.initial
+
+    def _rates(self, reward: Reward) -> Matrix:
+        return reward.seen_in(self._view).rates(self._view.process)
+
+    @cached_property
+    def _classes(self) -> list[Array]:
+        return [np.isin(self._view.states, c) for c in closed_classes(self._process.links())]
+
+    @cached_property
+    def _transient(self) -> Array:
+        """The mean time in each cell outside the closed classes."""
+        inside, times = ~np.any(self._classes, axis=0), np.zeros(len(self._initial))
+        if inside.any():
+            rows = self._generator[inside]
+            shares = _balance(rows[:, inside], self._initial[inside])
+            outflow = shares @ rows[:, ~inside].sum(axis=1)
+            if not outflow:
+                raise MethodError("the chance of failure in a cycle is too small for its grid")
+            times[inside] = shares * self._initial[inside].sum() / outflow
+        return times
+
+    @cached_property
+    def _limit(self) -> Array:
+        limit = np.zeros(len(self._initial))
+        for members in self._classes:
+            limit[members] = _balance(self._generator[members][:, members], np.ones(members.sum()))
+        if len(self._classes) > 1:
+            arrivals = self._initial + self._transient @ self._generator
+            for members in self._classes:
+                limit[members] *= arrivals[members].sum()
+        return limit
+
+    def long_run(self, reward: Reward) -> Array:
+        """The reward per unit time."""
+        return np.asarray(self._limit @ self._rates(reward))
+
+    def until_failure(self, reward: Reward) -> Array:
+        """The total reward for all time."""
+        rates = self._rates(reward._replace(per_time=reward.dense()))
+        endless = rates[np.any(self._classes, axis=0)].any(axis=0)
+        return np.where(endless, np.inf, self._transient @ rates)
+
+    def curve(self, reward: Reward, t: Array, cumulative: bool, goal: Goal) -> tuple[Array, Array]:
+        """Values at times within `krylov.SPAN` of each other, and the error of evaluating them."""
+        shifted = krylov.SHIFT / t[-1] * sparse.eye_array(len(self._initial)) - self._generator
+        solve = _factors(shifted.T).solve
+        return krylov.exponential(
+            solve, self._initial, self._rates(reward), t, cumulative, lambda v: goal.allowed(v) / 8
+        )
+
+
+def _factors(matrix: Matrix) -> Any:
+    try:
+        return linalg.splu(sparse.csc_array(matrix), diag_pivot_thresh=0.001)
+    except (RuntimeError, MemoryError):
+        raise MethodError("the equations of its grid cannot be solved") from None
+
+
+def _balance(generator: Matrix, entry: Array) -> Array:
+    """The stationary masses when all that leaks out comes back as `entry`.
+
+    Unlike the mean times before the leak, these stay well conditioned however small it is.
+    """
+    scale = abs(generator.diagonal())
+    if not scale.any():
+        return np.asarray(entry / entry.sum())
+    small = 1e-30 * scale[scale > 0].min()  # so that the row of ones is the last pivot
+    bordered = sparse.block_array([[generator.T, entry[:, None]], [np.full((1, len(entry)), small), None]])
+    shares = _factors(bordered).solve(np.append(np.zeros(len(entry)), small))[:-1]
+    return np.asarray(shares / shares.sum())

@@ -1,0 +1,164 @@
+"""Two overlapping clocks: solve on finer and finer grids until the answers agree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.errors import MethodError, listed, shown
+from statespace.numerics import krylov
+from statespace.process import expansion
+from statespace.process.process import Process
+from statespace.process.views import View
+from statespace.progress import progress
+from statespace.solvers.ages import cells
+from statespace.solvers.ages.coincidences import coincidence
+from statespace.solvers.ages.grid import Grid
+from statespace.solvers.ages.synchronised import synchronised
+from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.solvers.regenerative import Regenerative
+
+_LEVELS = range(-1, 9)
+#: The factors of a grid take about unknowns^1.25 in memory and time, in each cycle of states.
+_MOST_UNKNOWNS, _MOST_PHASES = 500_000, 260
+_CAVEAT = (
+    "The finest grid of the clocks' ages was not enough: the value may lie beside a jump, or be "
+    "far down a tail. method='simulation' gives a second opinion."
+)
+
+
+class Ages(Solver):
+    """At most two independent clocks with an age; or any number of fixed ones that stay in step."""
+
+    default_rtol = 1e-5
+
+    def __init__(self, process: Process) -> None:
+        super().__init__(process)
+        self._grids: dict[int, Grid] = {}
+
+    @cached_property
+    def _in_step(self) -> tuple[Regenerative, View] | None:
+        view = synchronised(self.process)
+        return view and (Regenerative(view.process), view)
+
+    def obstacle(self, question: Question) -> str | None:
+        process = self.process
+        if process.dependence:
+            names = (process.clocks[clock].name for clock in process.dependence[0].clocks)
+            return f"clocks {listed(names)} depend on each other"
+        if self._in_step:
+            return None
+        for state in sorted({*process.running, *process.paused}):
+            if len(held := sorted(process.held(state))) > 2:
+                names = (process.clocks[clock].name for clock in held)
+                where = shown(process.states[state])
+                return f"more than two clocks hold an age in state {where}: {listed(names)}"
+        for name, law in process.used_clocks.values():
+            if not 0 < law.mean() < math.inf:
+                return f"the mean of clock {name!r} is {law.mean():g}"
+        return coincidence(process)
+
+    def _grid(self, level: int, shortest: float) -> Grid | None:
+        """The grid of a level, which resolves the time `shortest` too; None if it is too large."""
+        process = self.process
+        laws = {c: clock.law for c, clock in process.used_clocks.items()}
+        early = [float(law.ppf(0.2 * 0.4**level)) or law.mean() / 10 for law in laws.values()]
+        fastest = process.by_state(process.rate).max() + 1e-300
+        finest = min(*early, 0.7**level / fastest, math.inf)
+        usual = finest <= shortest * 0.7**level
+        if usual and level in self._grids:
+            return self._grids[level]
+        finest = min(finest, shortest * 0.7**level)
+        meshes = {c: cells.mesh(law, finest, level) for c, law in laws.items()}
+        counts = {c: cells.NODES * (len(edges) - 1) for c, edges in meshes.items()}
+        widest = max(math.prod(counts[c] for c in process.held(s)) for s in range(process.size))
+        if expansion.size(process, counts) > _MOST_UNKNOWNS or widest > _MOST_PHASES**2:
+            return None
+        grid = Grid(process, {c: cells.as_phases(laws[c], edges) for c, edges in meshes.items()})
+        return self._grids.setdefault(level, grid) if usual else grid
+
+    def _refined(
+        self, solve: Callable[[Grid], tuple[Array, Array]], goal: Goal, shortest: float = math.inf
+    ) -> Answer:
+        values: list[Array] = []
+        noise: list[Array] = []
+        best = None
+        with progress("Refining the grid of ages") as advance:
+            for level in _LEVELS:
+                if (grid := self._grid(level, shortest)) is None:
+                    break
+                value, error = solve(grid)
+                values, noise = [*values[-2:], value], [*noise[-2:], error]
+                if len(values) == 3:
+                    error = _error(values, noise)
+                    if best is not None:  # a coarser answer stands unless this one belies it
+                        keep = (best.error < error) & (abs(best.value - value) <= best.error + error)
+                        keep &= best.error <= goal.allowed(best.value)
+                        value, error = np.where(keep, best[:2], (value, error))
+                    best = Answer(value, error, _CAVEAT)
+                    if (error <= goal.allowed(value)).all():
+                        break
+                advance((level + 2) / len(_LEVELS))
+        if best is None:
+            raise MethodError("its states and ages make too large a grid")
+        return best
+
+    def long_run(self, reward: Reward, goal: Goal) -> Answer:
+        if self._in_step:
+            return self._in_step[0].long_run(reward.seen_in(self._in_step[1]), goal)
+        return self._refined(lambda grid: (grid.long_run(reward), np.zeros(1)), goal)
+
+    def until_failure(self, reward: Reward, goal: Goal) -> Answer:
+        if self._in_step:
+            return self._in_step[0].until_failure(reward.seen_in(self._in_step[1]), goal)
+        return self._refined(lambda grid: (grid.until_failure(reward), np.zeros(1)), goal)
+
+    def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        if self._in_step:
+            return self._in_step[0].at(reward.seen_in(self._in_step[1]), t, goal)
+        return self._curve(reward, t, goal, cumulative=False)
+
+    def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        if self._in_step:
+            return self._in_step[0].up_to(reward.seen_in(self._in_step[1]), t, goal)
+        return self._curve(reward, t, goal, cumulative=True)
+
+    def _curve(self, reward: Reward, t: Array, goal: Goal, cumulative: bool) -> Answer:
+        value, error = np.zeros((2, len(t), reward.columns))
+        later = np.flatnonzero(t > 0)
+        if t[0] == 0 and not cumulative:
+            value[0] = _rate_at_zero(self.process, reward)
+        for band in (later[group] for group in krylov.bands(t[later], krylov.SPAN)):
+            value[band], error[band], _ = self._refined(
+                lambda grid, times=t[band]: grid.curve(reward, times, cumulative, goal),  # type: ignore[misc]
+                goal,
+                t[band[0]],
+            )
+        return Answer(value, error, _CAVEAT)
+
+
+def _error(values: list[Array], noise: list[Array]) -> Array:
+    """The error of the last of three values, from how they converge."""
+    finite = np.nan_to_num(values, posinf=0, nan=np.nan)
+    earlier, later = abs(np.diff(finite, axis=0))
+    with np.errstate(all="ignore"):
+        ratio = np.minimum(np.maximum(later - noise[1] - noise[2], 0) / (earlier + 1e-300), 0.9)
+    error = 2 * np.maximum(later * np.maximum(1, ratio / (1 - ratio)), earlier / 6) + 2 * noise[2]
+    return np.asarray(np.nan_to_num(error, nan=np.inf, posinf=np.inf) + 1e-12 * abs(finite[-1]))
+
+
+def _rate_at_zero(process: Process, reward: Reward) -> Array:
+    """The rate of reward at the start, when each clock rings at its density's first value."""
+    first = np.flatnonzero((process.clock >= 0) & (process.initial[process.source] > 0))
+    laws = [process.clocks[clock].law for clock in process.clock[first]]
+    if any(law.cdf(0) > 0 for law in laws):
+        raise MethodError("a clock may ring at time zero")
+    rate, huge = process.rate.copy(), 1e250
+    rate[first] = process.prob[first] * np.minimum([law.pdf(0) for law in laws], huge)
+    value = process.initial @ reward.rates(replace(process, rate=rate))
+    return np.where(value > np.sqrt(huge), np.inf, value)

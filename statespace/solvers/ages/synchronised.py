@@ -1,0 +1,128 @@
+"""Fixed clocks that start only in step with each other, such as staggered proof tests.
+
+Every remaining time is then known exactly at each ring. With those times added to the state, one
+fixed clock, the time to the next ring, stands for them all, and the process is regenerative.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from statespace.distributions.discrete import Deterministic
+from statespace.distributions.law import SAME_INSTANT
+from statespace.process.process import NO_CLOCKS, Clock, Process
+from statespace.process.views import View
+
+_MOST_STATES = 20_000
+
+
+class _Place(NamedTuple):
+    """A state, with the time to the next ring and what each clock will have left at that ring."""
+
+    state: int
+    tick: Fraction | None
+    left: tuple[tuple[int, Fraction], ...]
+
+
+class _Move(NamedTuple):
+    """`edge` is −1 for a tick whose clock has stopped; `rate` is 0 on a tick."""
+
+    place: _Place
+    edge: int
+    rate: float
+    prob: float
+    restarts: bool = False
+
+
+class _OutOfStep(Exception):  # noqa: N818
+    pass
+
+
+def _fraction(time: float) -> Fraction:
+    simple = Fraction(time).limit_denominator(10**6)
+    return simple if abs(simple - time) <= SAME_INSTANT * time else Fraction(repr(time))
+
+
+def _entered(process: Process, state: int, kept: dict[int, Fraction]) -> Iterator[tuple[_Place, float]]:
+    """The places, with their chances, on entering a state in which some clocks start."""
+    fresh = sorted(process.held(state) - kept.keys())
+    laws = [process.clocks[clock].law._atoms() for clock in fresh]
+    if math.prod(len(times) for times, _ in laws) > _MOST_STATES:
+        raise _OutOfStep
+    running = process.running.get(state, NO_CLOCKS)
+    for draw in product(*(zip(times.tolist(), probs, strict=True) for times, probs in laws)):
+        left = kept | {c: _fraction(time) for c, (time, _) in zip(fresh, draw, strict=True)}
+        tick = min((left[clock] for clock in running), default=None)
+        after = tuple((c, left[c] - (tick or 0) * (c in running)) for c in sorted(left))
+        yield _Place(state, tick, after), math.prod(prob for _, prob in draw)
+
+
+def _moves(process: Process, place: _Place) -> Iterator[_Move]:
+    state, left = place.state, dict(place.left)
+    running, edges = process.running.get(state, NO_CLOCKS), process.edges_of(state)
+    rank = {int(process.clock[edge]): process.priority[edge] for edge in edges}
+    ringing = sorted((clock for clock in running if left[clock] == 0), key=lambda c: -rank[c])
+    if len(ringing) > 1 and rank[ringing[0]] == rank[ringing[1]]:
+        raise process.tie(state, *ringing[:2])
+    if running and not ringing:
+        yield from (_Move(to, -1, 0, chance) for to, chance in _entered(process, state, left))
+    for edge in edges:
+        target, rate = int(process.target[edge]), process.rate[edge]
+        kept = {clock: left[clock] for clock in sorted(process.kept(edge))}
+        if process.clock[edge] >= 0:
+            if ringing and process.clock[edge] == ringing[0]:
+                for to, chance in _entered(process, target, kept):
+                    yield _Move(to, edge, 0, process.prob[edge] * chance)
+        elif not running.intersection(kept):
+            for to, chance in _entered(process, target, kept):
+                yield _Move(to, edge, rate * chance, 1, restarts=True)
+        elif process.held(target) == kept.keys() and process.running.get(target) == running & kept.keys():
+            yield _Move(_Place(target, place.tick, tuple(kept.items())), edge, rate, 1)
+        else:
+            raise _OutOfStep
+
+
+def synchronised(process: Process) -> View | None:
+    """The regenerative process, as a view of the original; or None if the clocks fall out of step."""
+    if process.dependence or any(c.law._has_density() for c in process.used_clocks.values()):
+        return None
+    try:
+        starts = [
+            (place, process.initial[state] * chance)
+            for state in np.flatnonzero(process.initial).tolist()
+            for place, chance in _entered(process, state, {})
+        ]
+        places = list(dict.fromkeys(place for place, _ in starts))
+        number, moves = {place: i for i, place in enumerate(places)}, []
+        for place in places:
+            moves.append(list(_moves(process, place)))
+            for move in moves[-1]:
+                if number.setdefault(move.place, len(places)) == len(places):
+                    places.append(move.place)
+            if len(places) > _MOST_STATES:
+                return None
+    except _OutOfStep:
+        return None
+    ticks = {tick: c for c, tick in enumerate(sorted({p.tick for p in places if p.tick is not None}))}
+    every = [(ticks.get(p.tick, -1), m) for p, own in zip(places, moves, strict=True) for m in own]  # type: ignore[arg-type]
+    states = np.array([place.state for place in places])
+    chain = Process(
+        states=[process.states[state] for state in states],
+        initial=np.bincount([number[p] for p, _ in starts], [w for _, w in starts], len(places)),
+        up=process.up[states],
+        indptr=np.cumsum([0, *map(len, moves)]),
+        target=np.array([number[move.place] for _, move in every], dtype=int),
+        rate=np.array([move.rate for _, move in every], dtype=float),
+        clock=np.array([-1 if move.rate else tick for tick, move in every], dtype=int),
+        prob=np.array([move.prob for _, move in every], dtype=float),
+        priority=np.zeros(len(every)),
+        clocks=tuple(Clock(f"ring after {float(t):g}", Deterministic(float(t))) for t in ticks),
+        restart={e: frozenset([c]) for e, (c, move) in enumerate(every) if move.restarts and c >= 0},
+    )
+    return View(chain, states, np.array([move.edge for _, move in every], dtype=int))
