@@ -1,15 +1,37 @@
-"""Copulas: how the clocks of a dependence group are correlated, whatever their own laws."""
+"""Copulas: how the clocks of a dependence group are correlated, whatever their own laws.
+
+Each is a mixture: given a latent variable, its clocks are independent. So the chance that just
+some of them have rung is a sum of positive terms, and keeps its digits however small it is.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from statespace import syntax
 from statespace.arrays import Array
 from statespace.distributions.family import Family, Value, from_call
-from statespace.errors import ModelError, shown
+from statespace.errors import MethodError, ModelError, shown
+from statespace.numerics.poisson import poisson_probability
+
+_MOST_NODES = 400_000
+
+
+class Latent(NamedTuple):
+    """Z values of the latent variable with their `weights`; and, of shape (times, Z, n), the chance
+    that each U_i is `below` its u_i or `above` it, and its `density` there. What the values leave
+    out has a chance of `neglected`."""
+
+    weights: Array
+    below: Array
+    above: Array
+    density: Array
+    neglected: float = 0.0
 
 
 class Copula(Family):
@@ -21,6 +43,20 @@ class Copula(Family):
 
     def _check_for(self, count: int) -> None:
         """Raise a `ModelError` unless this is a copula of `count` variables."""
+
+    def _latent(self, u: Array, v: Array) -> Latent:
+        """The mixture at (times, n) points u, strictly inside the cube, with v = 1 − u."""
+        return Latent(np.ones(1), u[:, None], v[:, None], np.ones_like(u)[:, None])
+
+    def _limit(self, nodes: float) -> int:
+        if nodes > _MOST_NODES:
+            raise MethodError(f"the joint law of {shown(self)} is too hard to integrate")
+        return math.ceil(nodes)
+
+
+def _minus_log(u: Array, v: Array) -> Array:
+    """−log u, to full accuracy near 1 too."""
+    return np.where(u < 0.5, -np.log(u), -np.log1p(-np.minimum(v, 0.5)))
 
 
 class Independent(Copula):
@@ -48,6 +84,21 @@ class FGM(Copula):
             f"for {count} clocks alpha must lie from {low:.6g} to {high:.6g}",
         )
 
+    def _corner_weights(self, count: int) -> Array:
+        """The density at a corner of the cube, by how many of its coordinates are 1."""
+        ones = np.arange(count + 1)
+        subsets = np.where(ones == 0, 2.0**count, 0) - 1 - (count - 2 * ones)
+        return np.asarray(np.maximum(1 + self._values["alpha"] * subsets, 0))
+
+    def _latent(self, u: Array, v: Array) -> Latent:
+        # Each U_i is the lesser or the greater of two uniform variables.
+        count, u, v = u.shape[1], u[:, None], v[:, None]
+        self._limit(4.0**count / 64)
+        greater = np.arange(2**count)[:, None] >> np.arange(count) & 1
+        weights = self._corner_weights(count)[greater.sum(axis=1)] / 2**count
+        below, above = u * np.where(greater, u, 1 + v), v * np.where(greater, 1 + u, v)
+        return Latent(weights, below, above, 2 * np.where(greater, u, v))
+
 
 class Downton(Copula):
     """The copula of Downton's exponential law, whose lives have correlation `r`."""
@@ -59,6 +110,15 @@ class Downton(Copula):
 
     def _check_for(self, count: int) -> None:
         self._require(0 <= self._values["r"] < 1, "r must lie in [0, 1)")
+
+    def _latent(self, u: Array, v: Array) -> Latent:
+        # N is geometric, and −log(1 − U_i)/(1 − r) is the sum of N exponential times.
+        r = self._values["r"]
+        x = _minus_log(v, u)[:, None] / (1 - r)
+        n = np.arange(1.0, 1 + self._limit(x.max() + (40 / -math.log(r) if r else 0) + 1))[:, None]
+        density = poisson_probability(n - 1, x) / (1 - r) / v[:, None]
+        weights = (1 - r) * r ** (n[:, 0] - 1)
+        return Latent(weights, special.gammainc(n, x), special.gammaincc(n, x), density)
 
 
 class Gaussian(Copula):
@@ -92,6 +152,27 @@ class Gaussian(Copula):
         self._require(abs(np.diagonal(matrix) - 1).max() < 1e-12, "rho must have 1 on its diagonal")
         self._require(np.linalg.eigvalsh(matrix)[0] > 1e-14, "rho is not positive definite")
 
+    def _factors(self, count: int) -> tuple[Array, float]:
+        """(n, k) loadings on as few common normal factors as will do, and the spread left over."""
+        roots, vectors = np.linalg.eigh(self._correlation(count))
+        common = roots - roots[0] > 1e-14 * count
+        return vectors[:, common] * np.sqrt(roots[common] - roots[0]), math.sqrt(roots[0])
+
+    def _latent(self, u: Array, v: Array) -> Latent:
+        loadings, spread = self._factors(u.shape[1])
+        x = np.where(u < 0.5, special.ndtri(u), -special.ndtri(v))[:, None]
+        rank = loadings.shape[1]
+        reach = 38.0 if rank < 2 else 12.0 if rank == 2 else 8.0
+        steps = 0.8 / np.sqrt(1 + (loadings**2).sum(axis=0) / spread**2)
+        self._limit(np.prod(2 * reach / steps))
+        axes = [np.arange(-(reach // step), reach // step + 1) * step for step in steps]
+        z = np.array(np.meshgrid(*axes)).reshape(rank, math.prod(map(len, axes))).T
+        z = z[(z**2).sum(axis=1) <= reach**2]
+        weights, own = np.exp(-(z**2).sum(axis=1) / 2), (x - z @ loadings.T) / spread
+        density = np.exp((x**2 - own**2) / 2) / spread
+        neglected = float(special.chdtrc(rank, reach**2)) if rank > 1 else 0.0
+        return Latent(weights / weights.sum(), *special.ndtr([own, -own]), density, neglected)
+
 
 class Clayton(Copula):
     """Clayton's copula, in which short times go together; more so as `theta` grows."""
@@ -103,6 +184,22 @@ class Clayton(Copula):
 
     def _check_for(self, count: int) -> None:
         self._require(self._values["theta"] > 0, "theta must lie in (0, inf)")
+
+    def _latent(self, u: Array, v: Array) -> Latent:
+        # V is gamma with shape 1/θ, and P(U_i ≤ u) = exp(−V (u^−θ − 1)). The nodes are log V.
+        theta = self._values["theta"]
+        y = theta * _minus_log(u, v)[:, None]
+        log_load, shape = y + np.log(-np.expm1(-y)), 1 / theta
+        step = 0.25 / math.sqrt(1 + (shape + u.shape[1]) / 6)
+        top = math.log(shape + u.shape[1] + 10 * math.sqrt(shape) + 45)
+        low = math.log(shape) - 40 * theta - 9 * math.sqrt(theta)
+        low -= np.logaddexp(0, log_load.max() + math.log(u.shape[1]))
+        nodes = top - step * np.arange(self._limit((top - low) / step))
+        about = nodes - math.log(shape)
+        weights = np.exp(shape * (about - np.expm1(about)))
+        load = np.exp(np.minimum(nodes[:, None] + log_load, 700))
+        density = np.exp(np.minimum(nodes[:, None] + y * (1 + shape) - load, 700)) * theta
+        return Latent(weights / weights.sum(), np.exp(-load), -np.expm1(-load), density)
 
 
 def as_copula(value: object) -> Copula:

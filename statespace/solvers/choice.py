@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from statespace.arrays import Array
+from statespace.arrays import TINY, Array
 from statespace.errors import AccuracyWarning, MethodError, did_you_mean, listed, shown, warn
 from statespace.process.process import Process
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
@@ -38,11 +38,16 @@ class Result(NamedTuple):
     allowed: Array
 
     @property
-    def excess(self) -> float:
-        """The greatest ratio of an error to what is allowed."""
+    def ratios(self) -> Array:
+        """The ratio of each error to what is allowed."""
         with np.errstate(all="ignore"):
-            ratios = np.asarray(self.answer.error / self.allowed, dtype=float)
-        return float(np.nan_to_num(ratios, nan=np.inf).max(initial=0))
+            ratios = np.asarray(self.answer.error / (self.allowed + TINY), dtype=float)
+        return np.nan_to_num(ratios, nan=np.inf)
+
+    @property
+    def excess(self) -> float:
+        """The greatest of the `ratios`."""
+        return float(self.ratios.max(initial=0))
 
     @property
     def is_rough(self) -> bool:
@@ -86,9 +91,11 @@ def answer(
             nothing = np.empty((0, reward.columns))
             return Result(Answer(nothing, nothing), name, nothing)
         goal = Goal(tighter * (solver.default_rtol if rtol is None else rtol), **spending)
-        if name == "simulation" and rtol is None and goal.runs is not None:
-            found = _ask(solver, question, reward, t, replace(goal, rtol=0.0, atol=0.0))
-            return Result(found, name, np.where(bool(found.caveat), 0, np.inf + found.error))
+        if name == "simulation":  # which has a caveat exactly when the user must be warned
+            goal = replace(goal, rtol=0, atol=0) if rtol is None and goal.runs else goal
+            found = _ask(solver, question, reward, t, goal)
+            limit = goal.allowed(found.value) * (found.error > goal.allowed(found.value)).any()
+            return Result(found, name, limit if found.caveat else np.inf + limit)
         return _signed(solver, name, question, reward, t, goal)
 
     if method == "auto":
@@ -138,7 +145,7 @@ def _signed(
 ) -> Result:
     """Ask for gains and losses apart, since solvers rely on there being no cancellation."""
     parts = [part for part in reward if isinstance(part, np.ndarray)]
-    if solver.takes_signs or not any((part < 0).any() for part in parts):
+    if not any((part < 0).any() for part in parts):
         found = _ask(solver, question, reward, t, goal)
         return Result(found, name, goal.allowed(found.value))
     apart = Reward(*(np.hstack([part * (part > 0), -part * (part < 0)]) for part in parts))
@@ -161,12 +168,10 @@ def warn_if_missed(result: Result, measure: str, t: Array | None) -> None:
     if result.excess <= 1:
         return
     value, error, caveat = result.answer
-    with np.errstate(all="ignore"):
-        ratios = np.nan_to_num(np.asarray(error / result.allowed, dtype=float), nan=np.inf)
-    worst = np.unravel_index(np.argmax(ratios), ratios.shape)
+    worst = np.unravel_index(np.argmax(result.ratios), value.shape)
     where = "" if t is None else f" at t = {float(t[worst[0]]):g}"
     warn(
         f"{measure}{where} is {float(value[worst]):.6g} ± {float(error[worst]):.2g} by method "
-        f"{result.method!r}, which misses the tolerance. {caveat}".strip(),
+        f"{result.method!r}. {caveat or 'That misses the tolerance.'}",
         AccuracyWarning,
     )

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from statespace.arrays import TINY, Array, Matrix
+from statespace.errors import MethodError
 from statespace.process.process import Process
 from statespace.process.views import View
 
@@ -20,7 +21,7 @@ class Reward(NamedTuple):
     """k rewards at once: (n, k) per unit time in each state, and (m, k) per firing of each edge.
 
     `per_time` is a NumPy array, or a sparse one when each state has a column of its own; then
-    `per_event` is None. No entry is negative, unless the solver says that it `takes_signs`.
+    `per_event` is None. No entry is negative, except for simulation.
     """
 
     per_time: Matrix
@@ -40,6 +41,17 @@ class Reward(NamedTuple):
         if self.per_event is None:
             return self.per_time
         return self.per_time + process.by_state(process.rate[:, None] * self.per_event)
+
+    def rate_at_start(self, process: Process) -> Array:
+        """(k,) the rate just after time zero, when each clock rings at its density's first value."""
+        first = np.flatnonzero((process.clock >= 0) & (process.initial[process.source] > 0))
+        laws = [process.clocks[clock].law for clock in process.clock[first]]
+        if any(law.cdf(0) > 0 for law in laws):
+            raise MethodError("a clock may ring at time zero")
+        rate, huge = process.rate.copy(), 1e250
+        rate[first] = process.prob[first] * np.minimum([law.pdf(0) for law in laws], huge)
+        value = process.initial @ self.rates(replace(process, rate=rate))
+        return np.where(abs(value) > np.sqrt(huge), np.copysign(np.inf, value), value)
 
     def seen_in(self, view: View) -> Reward:
         """The reward, moved to a view of its process. What the view has added earns nothing."""
@@ -98,7 +110,6 @@ class Solver(ABC):
     """
 
     default_rtol: ClassVar[float] = 1e-8
-    takes_signs: ClassVar[bool] = False
 
     def __init__(self, process: Process) -> None:
         self.process = process

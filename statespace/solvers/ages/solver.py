@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -132,7 +131,7 @@ class Ages(Solver):
         value, error = np.zeros((2, len(t), reward.columns))
         later = np.flatnonzero(t > 0)
         if t[0] == 0 and not cumulative:
-            value[0] = _rate_at_zero(self.process, reward)
+            value[0] = reward.rate_at_start(self.process)
         for band in (later[group] for group in krylov.bands(t[later], krylov.SPAN)):
             value[band], error[band], _ = self._refined(
                 lambda grid, times=t[band]: grid.curve(reward, times, cumulative, goal),  # type: ignore[misc]
@@ -150,15 +149,3 @@ def _error(values: list[Array], noise: list[Array]) -> Array:
         ratio = np.minimum(np.maximum(later - noise[1] - noise[2], 0) / (earlier + 1e-300), 0.9)
     error = 2 * np.maximum(later * np.maximum(1, ratio / (1 - ratio)), earlier / 6) + 2 * noise[2]
     return np.asarray(np.nan_to_num(error, nan=np.inf, posinf=np.inf) + 1e-12 * abs(finite[-1]))
-
-
-def _rate_at_zero(process: Process, reward: Reward) -> Array:
-    """The rate of reward at the start, when each clock rings at its density's first value."""
-    first = np.flatnonzero((process.clock >= 0) & (process.initial[process.source] > 0))
-    laws = [process.clocks[clock].law for clock in process.clock[first]]
-    if any(law.cdf(0) > 0 for law in laws):
-        raise MethodError("a clock may ring at time zero")
-    rate, huge = process.rate.copy(), 1e250
-    rate[first] = process.prob[first] * np.minimum([law.pdf(0) for law in laws], huge)
-    value = process.initial @ reward.rates(replace(process, rate=rate))
-    return np.where(value > np.sqrt(huge), np.inf, value)

@@ -1,0 +1,42 @@
+"""Numba's decorators as this package uses them, and threads for the code that they compile.
+
+Compiled functions are cached on disk and release the interpreter's lock, so plain threads run
+them on all cores. Unlike Numba's own pools, those threads survive a fork.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _jit(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder for the cache can be written
+        return cast(F, numba.njit(**options)(function))
+
+
+def compiled(function: F) -> F:
+    """Compile a function that allocates nothing, and so needs no reference counts."""
+    return _jit(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """Compile such a function into each of its callers."""
+    return _jit(function, _nrt=False, forceinline=True)
+
+
+def allocating(function: F) -> F:
+    """Compile a function that makes arrays."""
+    return _jit(function)
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS."""
+    return int(numba.config.NUMBA_NUM_THREADS)

@@ -1,0 +1,200 @@
+"""Lives that all start at time zero and end once: series, parallel and k-of-n without repair.
+
+If the state depends only on which clocks have rung, its probability at t is a sum over those
+sets, straight from the joint distribution, whatever the copulas and however many the clocks.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.distributions.continuous import Exponential
+from statespace.distributions.copulas import Independent
+from statespace.distributions.law import SAME_INSTANT, Distribution
+from statespace.errors import MethodError, listed, shown
+from statespace.numerics.piecewise import Piecewise, nodes, tabulate
+from statespace.process.process import Dependence, Process
+from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.solvers.regenerative.race import density_at_nodes, distinct
+
+_MOST_CLOCKS = 16
+_RELATIVE_ERROR = 1e-11
+_CHUNK = 2_000_000
+
+
+class _Lattice(NamedTuple):
+    """The `laws` of n lives, group by group. Bit c of a set tells whether life c has ended.
+
+    `state` is the state of each set, and `edge[c]` what life c then fires, or −1.
+    """
+
+    laws: list[Distribution]
+    groups: list[Dependence]
+    state: Array
+    edge: Array
+
+
+def _lattice(process: Process) -> _Lattice | str:
+    """The lattice of a process, or why it has none. A rate of the first state is a life too."""
+    start = np.flatnonzero(process.initial)
+    if len(start) > 1 or process.paused:
+        return "its clocks do not all run from time zero"
+    grouped = [clock for group in process.dependence for clock in group.clocks]
+    clocks = grouped + [clock for clock in process.used_clocks if clock not in grouped]
+    rates = [process.rate[e] for e in process.edges_of(start[0]) if process.clock[e] < 0]
+    if len(clocks) + len(rates) > _MOST_CLOCKS:
+        return f"it has more than {_MOST_CLOCKS} lives"
+    lives = [(clock, 0) for clock in clocks] + [(-1, rate) for rate in rates]
+    life_of = {life: c for c, life in enumerate(lives)}
+    fires = np.full((len(lives), process.size), -1)
+    for e, (state, target) in enumerate(zip(process.source, process.target, strict=True)):
+        if late := process.held(target) - process.kept(e):
+            names = listed(process.clocks[clock].name for clock in sorted(late))
+            return f"clock {names} starts after time zero"
+        life = life_of.get((process.clock[e], process.rate[e]))
+        if life is None or fires[life, state] >= 0:
+            return f"the edges of state {shown(process.states[state])} are not one for each life"
+        fires[life, state] = e
+    after = np.where(fires >= 0, np.append(process.target, 0)[fires], np.arange(process.size))
+    state, sets = start, np.arange(2 ** len(lives))
+    for row in after:
+        state = np.r_[state, row[state]]
+    ended = (sets >> np.arange(len(lives))[:, None]) % 2 == 1
+    in_any_order = all((row[state] == state[sets | 1 << c]).all() for c, row in enumerate(after))
+    if not in_any_order or (fires[:, state][ended] >= 0).any() or _revives(process, fires):
+        return "its state depends on more than which lives have ended"
+    laws = [process.clocks[clock].law for clock in clocks] + [Exponential(rate=r) for r in rates]
+    instants = np.sort(np.concatenate([[], *(law._atoms()[0] for law in laws)]))
+    if len(distinct(instants)) < len(instants):
+        return "two of its clocks may ring at the same instant"
+    alone = [Dependence((c,), Independent()) for c in range(len(grouped), len(laws))]
+    return _Lattice(laws, [*process.dependence, *alone], state, fires[:, state])
+
+
+def _revives(process: Process, fires: Array) -> bool:
+    """Whether a life runs after an edge though it did not before."""
+    return bool(((fires[:, process.target] >= 0) & (fires[:, process.source] < 0)).any())
+
+
+def _products(ended: Array, alive: Array) -> Array:
+    """From (..., n) chances, the (..., 2^n) product for each set."""
+    table = np.ones((*ended.shape[:-1], 1))
+    for c in range(ended.shape[-1]):
+        table = np.concatenate([table * alive[..., c, None], table * ended[..., c, None]], axis=-1)
+    return table
+
+
+class Joint(Solver):
+    """Curves from the joint distribution, and totals by integrating them."""
+
+    _neglected = 0.0
+
+    @cached_property
+    def _found(self) -> _Lattice | str:
+        return _lattice(self.process)
+
+    @property
+    def _lives(self) -> _Lattice:
+        assert not isinstance(self._found, str)
+        return self._found
+
+    def obstacle(self, question: Question) -> str | None:
+        return self._found if isinstance(self._found, str) else None
+
+    def _chances(self, t: Array, ringing: int | None = None) -> Array:
+        """(times, sets) the chance of each set; or its density, as one more life is `ringing`."""
+        laws = self._lives.laws
+        u = np.array([law.cdf(t * (1 + SAME_INSTANT * law._atoms()[0].any())) for law in laws]).T
+        v = np.array([law.sf(t * (1 + SAME_INSTANT * law._atoms()[0].any())) for law in laws]).T
+        table, first = np.ones((len(t), 1)), 0
+        for clocks, copula in self._lives.groups:
+            own = slice(first, first := first + len(clocks))
+            latent = copula._latent(np.maximum(u[:, own], 1e-150), np.maximum(v[:, own], 1e-150))
+            self._neglected = max(self._neglected, latent.neglected)
+            below, above = latent.below * (u[:, None, own] > 0), latent.above * (v[:, None, own] > 0)
+            if ringing is not None and own.start <= ringing < own.stop:
+                above[..., ringing - own.start] = latent.density[..., ringing - own.start]
+            half = len(clocks) // 2
+            low = _products(below[..., :half], above[..., :half]) * latent.weights[:, None]
+            group = _products(below[..., half:], above[..., half:]).swapaxes(1, 2) @ low
+            table = (group.reshape(len(t), -1, 1) * table[:, None]).reshape(len(t), -1)
+        return table
+
+    def _rates(self, reward: Reward, t: Array, densities: Array) -> Array:
+        """(times, k) the rate of reward, given each life's (n, times) density."""
+        lives, size, parts = self._lives, 1, []
+        while (done := sum(map(len, parts))) < len(t):
+            some = slice(done, done + size)
+            rate = self._chances(t[some]) @ reward.per_time[lives.state]
+            for life, edges in enumerate(lives.edge if reward.per_event is not None else ()):
+                earned = reward.per_event[edges] * (edges >= 0)[:, None]  # type: ignore[index]
+                if earned.any():
+                    rate = rate + self._chances(t[some], life) @ earned * densities[life, some, None]
+            parts.append(rate)
+            size = self._batch
+        return np.concatenate(parts)
+
+    @cached_property
+    def _batch(self) -> int:
+        """How many times fit in memory at once."""
+        sizes = [len(self._lives.state)]
+        for clocks, copula in self._lives.groups:
+            half = np.full((1, len(clocks)), 0.5)
+            sizes.append(len(copula._latent(half, half).weights) * 8 * 2 ** (len(clocks) // 2))
+        return max(1, _CHUNK // max(sizes))
+
+    def _table(self, reward: Reward, shortest: float, end: float) -> tuple[Piecewise, float]:
+        """The rate of reward up to the time `end`, and its relative error."""
+        laws, events = self._lives.laws, reward.per_event is not None and reward.per_event.any()
+        if events and any(len(law._atoms()[0]) for law in laws):
+            raise MethodError("it cannot count the events of a clock with fixed times")
+
+        def sample(lows: Array, highs: Array) -> tuple[Array, Array]:
+            t = nodes(lows, highs)
+            density, wide = zip(*(density_at_nodes(law, lows, highs) for law in laws), strict=True)
+            rates = self._rates(reward, t.ravel(), np.reshape(density, (len(laws), t.size)))
+            return rates.reshape(*t.shape, -1), np.any(wide, axis=0)
+
+        first = min(shortest, end, *(float(law.ppf(0.5)) or end for law in laws))
+        grid = np.geomspace(first, end, 2 + int(math.log(end / first, 4)))
+        edges = distinct(np.concatenate([[0, end], grid, *(law._corners() for law in laws)]))
+        return tabulate(sample, edges[edges <= end], first / 16)
+
+    def _with_error(self, reward: Reward, value: Array, relative: float, span: Array | float) -> Answer:
+        lost = self._neglected * (reward.dense().max(axis=0) * span + (reward.per_event is not None))
+        return Answer(value, np.where(np.isinf(value), 0, value) * (relative + _RELATIVE_ERROR) + lost)
+
+    def long_run(self, reward: Reward, goal: Goal) -> Answer:
+        value = reward.dense()[self._lives.state[-1]].astype(float)
+        return Answer(value, np.zeros(len(value)))
+
+    def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        densities = np.nan_to_num([law.pdf(t) for law in self._lives.laws], posinf=0)
+        value = self._rates(reward, t, densities)
+        if t[0] == 0 and not any(law.cdf(0) for law in self._lives.laws):
+            if reward.per_event is None or not self.process.dependence:
+                value[0] = reward.rate_at_start(self.process)
+            else:
+                soon = np.array([1e-30 * min(law.mean() for law in self._lives.laws)])
+                value[0] = self.at(reward, soon, goal).value[0]
+        return self._with_error(reward, value, 0, np.ones((len(t), 1)))
+
+    def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        table, error = self._table(reward, t[t > 0].min(initial=math.inf), t[-1] or 1.0)
+        return self._with_error(reward, table.integral(t), error, t[:, None])
+
+    def until_failure(self, reward: Reward, goal: Goal) -> Answer:
+        laws = self._lives.laws
+        end = max(float(law.isf(1e-24)) for law in laws) or 1.0
+        table, error = self._table(reward, math.inf, min(end, 1e100))
+        value = table.masses.sum(axis=0)
+        tail = 100 * table.edges[-1] * abs(table.coefficients[-1].sum(axis=0))
+        tail *= any(law.sf(table.edges[-1]) > 0 for law in laws)
+        endless = self.long_run(reward, goal).value > 0
+        found = self._with_error(reward, value, error, max(law.mean() for law in laws))
+        return Answer(np.where(endless, np.inf, value), np.where(endless, 0, found.error + tail))

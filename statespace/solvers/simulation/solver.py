@@ -1,0 +1,200 @@
+"""The four questions, each as a statistic of what runs have earned by some times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.distributions.law import SAME_INSTANT
+from statespace.numerics.krylov import bands
+from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.solvers.simulation import surrogate, tables
+from statespace.solvers.simulation.campaign import Campaign, Job, Tally
+from statespace.solvers.simulation.events import Guidance
+
+_TOTAL, _RATE = 0, 1
+#: A run for the long run is measured over so many times its warm-up.
+_WINDOW = 6
+#: No failure in n runs bounds its chance by this over n, with 97.5% confidence.
+_NONE_SEEN = 3.7
+
+
+class Simulation(Solver):
+    """Every error is the half-width of a 95% interval. A caveat means that it is not to be trusted,
+    or misses the tolerance."""
+
+    default_rtol = 1e-3
+
+    def obstacle(self, question: Question) -> str | None:
+        return None
+
+    @cached_property
+    def _model(self) -> tuple[tables.Rules, tables.Laws]:
+        return tables.rules(self.process), tables.laws(self.process)
+
+    def _tally(
+        self,
+        reward: Reward,
+        times: Array,
+        statistic: Callable[[Array], Array],
+        goal: Goal,
+        guidance: Guidance,
+        jitter: float = 0.0,
+    ) -> Tally:
+        process = self.process
+        final = tables.recurrent(process) if times[-1] == math.inf else np.diff(process.indptr) == 0
+        score = tables.score(process, reward, times * (1 + SAME_INSTANT), jitter, final)
+        seed = np.random.SeedSequence(goal.seed).generate_state(4, np.uint64)
+        job = Job(*self._model, score, guidance, seed)
+        return Campaign(process, job, reward.columns, statistic).run(goal, goal.allowed)
+
+    def _answer(self, tally: Tally, goal: Goal, most: Array, exact: Array | bool = False) -> Answer:
+        """`most` is the most by which one run could differ from those seen."""
+        unseen = ~tally.vary & ~np.asarray(exact) & (most > 0)
+        error = np.where(unseen, _NONE_SEEN * most / max(tally.runs, 1), tally.error * ~np.asarray(exact))
+        caveat = ""
+        if unseen.any() and (not tally.vary.any() or (error > goal.allowed(tally.value))[unseen].any()):
+            caveat = f"No failure or other change was seen in {tally.runs:,} runs: the error is a bound."
+        elif tally.out_of_time:
+            caveat = f"Its {goal.seconds:g} seconds ran out after {tally.runs:,} runs: give it more `seconds`, or a wider `rtol`."
+        elif goal.rtol and (error > goal.allowed(tally.value)).any():
+            caveat = f"{tally.runs:,} runs are too few for the tolerance."
+        return Answer(tally.value, error, caveat)
+
+    def _range(self, reward: Reward, span: Array | float) -> Array:
+        """A rough bound on how much one run's total over a `span` of time can differ by."""
+        events = 0 if reward.per_event is None else abs(reward.per_event).max(axis=0, initial=0)
+        high, low = (
+            np.asarray(x.todense() if hasattr(x, "todense") else x).ravel()
+            for x in (reward.per_time.max(axis=0), reward.per_time.min(axis=0))
+        )
+        return np.asarray((high - low) * span + events)
+
+    def long_run(self, reward: Reward, goal: Goal) -> Answer:
+        warm_up = surrogate.memory(self.process)
+        if not math.isfinite(warm_up):
+            nothing = np.full(reward.columns, np.nan)
+            return Answer(nothing, nothing, "A clock has an infinite mean, so runs never settle.")
+        span, guidance = _WINDOW * warm_up, surrogate.guidance(self.process, reward, math.inf)[0]
+
+        def statistic(means: Array) -> Array:
+            return np.asarray((means[..., 1, _TOTAL, :] - means[..., 0, _TOTAL, :]) / span)
+
+        times = np.array([warm_up, warm_up + span])
+        tally = self._tally(reward, times, statistic, goal, guidance, jitter=warm_up)
+        return self._answer(tally, goal, self._range(reward, span) / span)
+
+    def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        timed = self.process.clock >= 0
+        if reward.per_event is not None and reward.per_event[timed].any():
+            return self._by_bands(self._event_rate, reward, t, goal)
+        return self._by_bands(self._level, Reward(reward.rates(self.process)), t, goal)
+
+    def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
+        return self._by_bands(self._total, reward, t, goal)
+
+    def _by_bands(
+        self, ask: Callable[[Reward, Array, Goal, Guidance], Answer], reward: Reward, t: Array, goal: Goal
+    ) -> Answer:
+        """Scouts aim at the latest time, so times at which the reward is rare are asked apart."""
+        first, groups = int(t[0] == 0), []
+        for group in bands(t[first:], 4):
+            some = slice(group.start + first, group.stop + first)
+            guidance = surrogate.guidance(self.process, reward, t[some][-1])[0]
+            if groups and not len(guidance.rarity) and not len(groups[-1][1].rarity):
+                some = slice(some.start, groups.pop()[0].stop)
+            groups.append((some, guidance))
+        if first:
+            some, guidance = groups.pop() if groups else (slice(0, 1), surrogate.NO_GUIDANCE)
+            groups.append((slice(0, some.stop), guidance))
+        share = replace(goal, seconds=goal.seconds / len(groups))
+        value, error, caveats = zip(*(ask(reward, t[s], share, g) for s, g in groups[::-1]), strict=True)
+        return Answer(np.concatenate(value), np.concatenate(error), max(caveats))
+
+    def _level(self, reward: Reward, t: Array, goal: Goal, guidance: Guidance) -> Answer:
+        at_once = any(clock.law.cdf(0) > 0 for clock in self.process.used_clocks.values())
+        exact = ((t == 0) & (not at_once))[:, None]
+        start = self.process.initial @ reward.per_time
+
+        def statistic(means: Array) -> Array:
+            return np.where(exact, start, means[..., _RATE, :])
+
+        if exact.all():
+            return Answer(start[None], 0 * start[None])
+        tally = self._tally(reward, t, statistic, goal, guidance)
+        return self._answer(tally, goal, self._range(reward, 1.0), exact)
+
+    def _total(self, reward: Reward, t: Array, goal: Goal, guidance: Guidance) -> Answer:
+        if t[-1] == 0:
+            return Answer(*np.zeros((2, 1, reward.columns)))
+        tally = self._tally(reward, t, lambda means: means[..., _TOTAL, :], goal, guidance)
+        return self._answer(tally, goal, self._range(reward, t[:, None]), t[:, None] == 0)
+
+    def _event_rate(self, reward: Reward, t: Array, goal: Goal, guidance: Guidance) -> Answer:
+        """The slope of the total, from four times that keep clear of the laws' corners."""
+        laws = [clock.law for clock in self.process.used_clocks.values()]
+        widths = [float(law.ppf(0.84) - law.ppf(0.16)) or law.mean() or math.inf for law in laws]
+        corners = np.concatenate([[0], *(law._corners() for law in laws)])
+        clear = abs(t[:, None] - corners).min(axis=1)
+        step = np.minimum(min(widths), t) / 12
+        beside = clear < step / 100
+        middle, step = t + beside * step / 20, np.where(beside, step / 100, np.minimum(step, clear / 2.1))
+        times, index = np.unique(middle + np.outer([-2, -1, 1, 2], step), return_inverse=True)
+        start = reward.rate_at_start(self.process) if t[0] == 0 else 0.0
+        if t[-1] == 0:
+            return Answer(np.array([start]), np.zeros((1, reward.columns)))
+        exact, step = t[:, None] == 0, np.maximum(step, 1e-300)[:, None]
+
+        def statistic(means: Array) -> Array:
+            a, b, c, d = (means[..., row, _TOTAL, :] for row in index.reshape(4, -1))
+            return np.where(exact, start, (8 * (c - b) - (d - a)) / (12 * step))
+
+        tally = self._tally(reward, times, statistic, goal, guidance)
+        return self._answer(tally, goal, self._range(reward, step) / step, exact)
+
+    def until_failure(self, reward: Reward, goal: Goal) -> Answer:
+        process, recurrent = self.process, tables.recurrent(self.process)
+        rates = reward._replace(per_time=reward.dense())
+        ends = (recurrent[process.target] & ~recurrent[process.source])[:, None] * 1.0
+        guidance, chance = surrogate.guidance(process, Reward(np.zeros((process.size, 1)), ends), math.inf)
+        endless = rates.rates(process)[recurrent].any(axis=0)
+        if chance < 1e-3 and not endless.any():
+            return self._until_rare_failure(rates, ends, goal, guidance)
+
+        def statistic(means: Array) -> Array:
+            total, rate = means[..., 0, _TOTAL, :], means[..., 0, _RATE, :]
+            return np.where(rate != 0, rate, total)
+
+        if endless.any():  # only whether a run stays up for ever matters
+            stays = Reward(rates.per_time * recurrent[:, None])
+            guidance = surrogate.guidance(process, stays, math.inf)[0]
+            tally = self._tally(stays, np.array([math.inf]), statistic, replace(goal, rtol=1), guidance)
+            if (tally.value != 0).all():
+                return Answer(tally.value * math.inf, np.zeros(reward.columns))
+        tally = self._tally(rates, np.array([math.inf]), statistic, goal, surrogate.NO_GUIDANCE)
+        answer = self._answer(tally, goal, abs(tally.value))
+        if endless.any():
+            caveat = "The graph has states from which it never fails, though no run reached them."
+            return answer._replace(caveat=caveat)
+        return answer
+
+    def _until_rare_failure(self, reward: Reward, ends: Array, goal: Goal, guidance: Guidance) -> Answer:
+        """Once the start is forgotten, failure comes at a constant rate, which scouts measure."""
+        warm_up = surrogate.memory(self.process, until_failure=True)
+        events = np.zeros((len(ends), reward.columns)) if reward.per_event is None else reward.per_event
+        both = Reward(np.pad(reward.per_time, ((0, 0), (0, 1))), np.hstack([events, ends]))
+
+        def statistic(means: Array) -> Array:
+            early = means[..., 0, _TOTAL, :]
+            late = means[..., 1, _TOTAL, :] - early
+            going = 1 - early[..., -1:]
+            return np.asarray(early[..., :-1] + late[..., :-1] * going / late[..., -1:])
+
+        times = warm_up * np.array([1, 1 + _WINDOW])
+        tally = self._tally(both, times, statistic, goal, guidance)
+        return self._answer(tally, goal, abs(tally.value))

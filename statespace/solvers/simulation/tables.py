@@ -1,0 +1,144 @@
+"""A process and a reward as the flat arrays that the event loop reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from statespace.arrays import Array
+from statespace.distributions.copulas import FGM, Clayton, Downton, Gaussian
+from statespace.numerics.classes import closed_classes
+from statespace.process.process import NO_CLOCKS, Dependence, Process
+from statespace.solvers.interface import Reward
+from statespace.solvers.simulation import quantiles
+
+GUIDES = 1024
+INDEPENDENT, BY_FGM, BY_DOWNTON, BY_GAUSSIAN, BY_CLAYTON = range(5)
+
+
+class Rules(NamedTuple):
+    """The graph. An *entrant* is a clock that runs in a state, or that state's rates as a whole.
+
+    `entrant_from` indexes the entrants by state, the rates first; `outcome_from` indexes `outcome`,
+    the edges, by entrant, and `weight` holds their rates or chances. `start_from` indexes the clocks
+    that start, by edge and then by the state in which a run begins.
+    """
+
+    initial: Array
+    total: Array
+    entrant_from: Array
+    clock: Array
+    priority: Array
+    outcome_from: Array
+    outcome: Array
+    weight: Array
+    target: Array
+    start_from: Array
+    starts: Array
+
+
+class Laws(NamedTuple):
+    """Each clock's quantile `pieces`, with a `guide` to the first one at or before k/GUIDES.
+
+    A dependent clock has a copula of some `family`, with a `parameter`; `members[c]` lists its
+    group, padded with −1, and `loadings[c]` are its factors' or FGM's chances by count.
+    """
+
+    pieces: Array
+    guide: Array
+    has_atoms: Array
+    family: Array
+    parameter: Array
+    members: Array
+    loadings: Array
+
+
+class Score(NamedTuple):
+    """The k rewards as sparse rows, states first and then edges; and the `times` to report at.
+
+    A run starts at a random time up to `jitter` before zero, and ends in a `final` state.
+    """
+
+    indptr: Array
+    column: Array
+    amount: Array
+    times: Array
+    jitter: float
+    final: Array
+
+
+def _ragged(rows: Iterable[Iterable[int]]) -> tuple[Array, Array]:
+    lists = [sorted(row) for row in rows]
+    return np.cumsum([0, *map(len, lists)]), np.array([x for row in lists for x in row], np.int64)
+
+
+def rules(process: Process) -> Rules:
+    """The graph of a process."""
+    size, slots = process.size, len(process.clocks) + 1
+    keys = process.source.astype(np.int64) * slots + process.clock + 1
+    entrants, order = np.union1d(keys, np.arange(size) * slots), np.argsort(keys, kind="stable")
+    outcome_from = np.append(np.searchsorted(keys[order], entrants), len(keys))
+    if process.running:
+        started = (process.held(to) - process.kept(e) for e, to in enumerate(process.target))
+        starts = _ragged([*started, *map(process.held, range(size))])
+    else:
+        starts = np.zeros(len(keys) + size + 1, np.int64), _ragged([NO_CLOCKS])[1]
+    return Rules(
+        np.cumsum(process.initial) / process.initial.sum(),
+        process.by_state(process.rate),
+        np.searchsorted(entrants, np.arange(size + 1) * slots),
+        entrants % slots - 1,
+        np.append(process.priority[order], 0.0)[outcome_from[:-1]],
+        outcome_from,
+        order,
+        np.where(process.clock < 0, process.rate, process.prob)[order],
+        process.target.astype(np.int64),
+        *starts,
+    )
+
+
+def laws(process: Process) -> Laws:
+    """The laws and copulas of a process's clocks."""
+    count = len(process.clocks)
+    widest = max((len(group.clocks) for group in process.dependence), default=0) + 1
+    guide, tables, first = np.zeros((count, GUIDES + 1), np.int64), [np.zeros((0, 6))], 0
+    for c, clock in process.used_clocks.items():
+        tables.append(quantiles.pieces(clock.law))
+        starts = tables[-1][:-1, quantiles.START]
+        guide[c] = first + np.searchsorted(starts, np.arange(GUIDES + 1) / GUIDES, side="right") - 1
+        first += len(tables[-1])
+    atoms = np.array([len(clock.law._atoms()[0]) > 0 for clock in process.clocks], dtype=bool)
+    family, parameter = np.zeros(count, np.int64), np.zeros(count)
+    members, loadings = np.full((count, widest), -1), np.zeros((count, widest))
+    for group in process.dependence:
+        own = list(group.clocks)
+        family[own], parameter[own], factors = _copula(group)
+        members[own, : len(own)], loadings[own, : factors.shape[-1]] = own, factors
+    return Laws(np.concatenate(tables), guide, atoms, family, parameter, members, loadings)
+
+
+def _copula(group: Dependence) -> tuple[int, float, Array]:
+    copula, count = group.copula, len(group.clocks)
+    if isinstance(copula, FGM):
+        ways = special.comb(count, np.arange(count + 1))
+        return BY_FGM, 0.0, copula._corner_weights(count) * ways / 2**count
+    if isinstance(copula, Gaussian):
+        return BY_GAUSSIAN, *copula._factors(count)[::-1]  # type: ignore[return-value]
+    family = {Downton: BY_DOWNTON, Clayton: BY_CLAYTON}[type(copula)]
+    return family, next(iter(copula._values.values())), np.zeros(0)
+
+
+def recurrent(process: Process) -> Array:
+    """A mask of the states in closed classes."""
+    return np.isin(np.arange(process.size), np.concatenate(closed_classes(process.links())))
+
+
+def score(process: Process, reward: Reward, times: Array, jitter: float, final: Array) -> Score:
+    """What is to be added up."""
+    events = (len(process.target), reward.columns) if reward.per_event is None else reward.per_event
+    rows = sparse.vstack([sparse.csr_array(reward.per_time), sparse.csr_array(events)], "csr")
+    indptr, column = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+    return Score(indptr, column, rows.data.astype(float), times.astype(float), float(jitter), final)
