@@ -8,40 +8,60 @@ from scipy.sparse import csgraph
 
 from statespace.arrays import Array, Matrix
 
+_COMPILED_FROM = 1_000_000
+_ROWS_AT_ONCE = 50_000
+
 
 def _links(matrix: Matrix) -> Matrix:
     """A matrix in CSR form. Each entry that it stores is a link."""
     return sparse.csr_array(matrix if sparse.issparse(matrix) else matrix != 0)
 
 
-def search_order(matrix: Matrix, sources: Array) -> Array:
-    """The states that can be reached from the mask `sources`, the nearest first."""
+def search_order(matrix: Matrix, sources: Array, passable: Array | None = None) -> Array:
+    """The states that can be reached from the mask `sources`, the nearest first.
+
+    Paths lead on only from the states in the mask `passable`, if there is one.
+    """
     links, starts = _links(matrix), np.flatnonzero(sources)
-    if len(starts) == 1:
-        return np.asarray(csgraph.breadth_first_order(links, starts[0], return_predecessors=False))
-    size = links.shape[0]
-    indices = np.concatenate([links.indices, starts.astype(links.indices.dtype)])
-    indptr = np.append(links.indptr, len(indices)).astype(indices.dtype)
+    passable = np.ones(len(sources), dtype=bool) if passable is None else passable
+    if links.nnz > _COMPILED_FROM:  # which needs no copy of the matrix
+        from statespace.numerics.sparse_loops import breadth_first, unsigned
+
+        return breadth_first(*unsigned(links)[:2], starts, passable)
+    size, counts = links.shape[0], np.diff(links.indptr)
+    indices = np.concatenate([links.indices[np.repeat(passable, counts)], starts])
+    indptr = np.cumsum(np.r_[0, counts * passable, len(starts)])
     rooted = sparse.csr_array((np.ones(len(indices)), indices, indptr), shape=(size + 1, size + 1))
     return np.asarray(csgraph.breadth_first_order(rooted, size, return_predecessors=False)[1:])
 
 
-def reachable(matrix: Matrix, sources: Array) -> Array:
-    """A mask of the states that can be reached from the mask `sources`, themselves included."""
-    found = np.zeros(len(sources), dtype=bool)
-    found[search_order(matrix, sources)] = True
+def reachable(matrix: Matrix, sources: Array, passable: Array | None = None) -> Array:
+    """A mask of the states in `search_order`, the sources included."""
+    found, links = sources.astype(bool), _links(matrix)
+    if links.nnz > _COMPILED_FROM:
+        from statespace.numerics.sparse_loops import mark_reachable, unsigned
+
+        mark_reachable(*unsigned(links)[:2], found, found | True if passable is None else passable)
+    else:
+        found[search_order(links, sources, passable)] = True
     return found
+
+
+def closed_class_of(matrix: Matrix) -> Array:
+    """For each state, a number for its closed class; or −1 if it is in none."""
+    links = _links(matrix)
+    count, component = csgraph.connected_components(links, connection="strong")
+    closed = np.ones(count, dtype=bool)
+    for first in range(0, len(component) if count > 1 else 0, _ROWS_AT_ONCE):
+        starts = links.indptr[first : first + _ROWS_AT_ONCE + 1]
+        source = np.repeat(component[first : first + _ROWS_AT_ONCE], np.diff(starts))
+        closed[source[source != component[links.indices[starts[0] : starts[-1]]]]] = False
+    return np.asarray(np.where(closed, np.cumsum(closed) - 1, -1)[component])
 
 
 def closed_classes(matrix: Matrix) -> list[Array]:
     """The sets of states that reach each other and are never left."""
-    links = _links(matrix)
-    count, component = csgraph.connected_components(links, connection="strong")
-    if count == 1:
-        return [np.arange(len(component))]
-    source = np.repeat(component, np.diff(links.indptr))
-    closed = np.ones(count, dtype=bool)
-    closed[source[source != component[links.indices]]] = False
-    members = np.flatnonzero(closed[component])
-    members = members[np.argsort(component[members], kind="stable")]
-    return np.split(members, np.flatnonzero(np.diff(component[members])) + 1)
+    number = closed_class_of(matrix)
+    members = np.flatnonzero(number >= 0)
+    members = members[np.argsort(number[members], kind="stable")]
+    return np.split(members, np.flatnonzero(np.diff(number[members])) + 1)

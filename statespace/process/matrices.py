@@ -2,24 +2,93 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from statespace.errors import ModelError
+from statespace.arrays import Array, Matrix
+from statespace.errors import ModelError, Problems, shown
 from statespace.process.process import Process, markov_process
 from statespace.process.selection import Selector
+
+#: How far a generator's diagonal may be from minus its row's sum, relatively.
+_DIAGONAL_TOLERANCE = 1e-9
+_MOST_NAMED = 20
 
 
 def from_matrix(rates: Any, down: Any, initial: Any) -> Process:
     """The Markov process of a square matrix of rates, or of a generator."""
-    matrix = sparse.csr_array(rates, dtype=float, copy=True)
+    problems, matrix = Problems("the matrix"), _square(rates)
+    _remove_diagonal(matrix, problems)
     size = matrix.shape[0]
-    if matrix.shape != (size, size):
-        raise ModelError(f"the matrix has shape {matrix.shape}, but must be square.")
-    matrix.setdiag(0)
+    selector, up, start = Selector(range(size), {}, np.ones(size, dtype=bool)), None, None
+    with problems.at("down"):
+        chosen = list(down) if isinstance(down, set | frozenset) else down
+        up = ~selector.mask(np.atleast_1d(chosen) if np.size(chosen) else [])
+    with problems.at("initial"):
+        start = _initial(initial, selector, size)
+    problems.raise_if_any()
+    assert up is not None and start is not None
+    return markov_process(range(size), start, up, matrix.indptr, matrix.indices, matrix.data)
+
+
+def _square(rates: Any) -> Matrix:
+    """A copy in CSR form, without repeated entries."""
+    try:
+        given = rates if sparse.issparse(rates) else np.asarray(rates)
+        if given.dtype.kind not in "biufO":
+            raise TypeError
+        if given.ndim == 2:
+            matrix = sparse.csr_array(given.astype(float, copy=False), copy=given is rates)
+            matrix.check_format()
+    except (TypeError, ValueError):
+        raise ModelError(f"rates must be a matrix of real numbers, not {shown(rates)}.") from None
+    if given.ndim != 2 or given.shape[0] != given.shape[1] or not given.shape[0]:
+        rows, columns = (*given.shape, 0, 0)[:2]
+        which = f": row {min(rows, columns)} has no match" if given.ndim == 2 and rows else ""
+        raise ModelError(f"the matrix must be square, but has shape {given.shape}{which}.")
+    if max(matrix.nnz, matrix.shape[0]) < 2**31:
+        matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix, np.int32)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _remove_diagonal(matrix: Matrix, problems: Problems) -> None:
+    """Check every entry, and leave only the positive ones off the diagonal."""
+    diagonal = matrix.diagonal()
+    if (rows := np.flatnonzero(diagonal)).size:
+        matrix[rows, rows] = 0
+    if matrix.nnz and not (matrix.data.min() >= 0 and matrix.data.max() < np.inf):
+        for k in np.flatnonzero(~((matrix.data >= 0) & (matrix.data < np.inf)))[:_MOST_NAMED]:
+            place = f"row {np.searchsorted(matrix.indptr, k, side='right') - 1}"
+            rate = f"the rate in column {matrix.indices[k]} is {matrix.data[k]:g}"
+            problems.add(place, f"{rate}, but must be finite and not negative.")
+        return
     matrix.eliminate_zeros()
-    selector = Selector(range(size), {}, np.ones(size, dtype=bool))
-    start = selector.mask(initial).astype(float)
-    return markov_process(range(size), start, ~selector.mask(np.asarray(down)), matrix.indptr, matrix.indices, matrix.data)
+    totals = matrix @ np.ones(len(diagonal))
+    fits = (diagonal == 0) | (abs(diagonal + totals) <= _DIAGONAL_TOLERANCE * totals)
+    for row in np.flatnonzero(~fits)[:_MOST_NAMED]:
+        problems.add(
+            f"row {row}",
+            f"its diagonal is {diagonal[row]:.12g}, but must be 0 or minus the sum of the row's "
+            f"rates, {-totals[row]:.12g}. If it is the columns that add up to 0, transpose it.",
+        )
+
+
+def _initial(initial: Any, selector: Selector, size: int) -> Array:
+    start = np.zeros(size)
+    try:
+        if np.ndim(initial) == 1 and len(initial) == size:
+            start[:] = initial
+        else:
+            for state, chance in (initial if isinstance(initial, Mapping) else {initial: 1}).items():
+                start[selector.mask(state)] = chance
+    except ModelError:
+        raise
+    except (TypeError, ValueError):
+        raise ModelError(f"give a state's index, or {size} probabilities.") from None
+    if not ((start >= 0).all() and abs(start.sum() - 1) <= 1e-9):
+        raise ModelError(f"the probabilities must add up to 1, not {start.sum():.12g}, with none negative.")
+    return np.asarray(start / start.sum())

@@ -97,6 +97,11 @@ class Process:
         """(m,) the state that each edge leaves."""
         return np.repeat(np.arange(self.size, dtype=self.target.dtype), np.diff(self.indptr))
 
+    @property
+    def has_self_loops(self) -> bool:
+        """Whether an edge with a rate leads back to its own state."""
+        return bool(self.matrix(self.rate).diagonal().any())
+
     @cached_property
     def selector(self) -> Selector:
         """Reads selections of states."""

@@ -39,6 +39,10 @@ class Selector:
             if of.shape != mask.shape:
                 raise ModelError(f"a mask needs {len(mask)} entries, one for each state.")
             return of.copy()
+        numbered = isinstance(self._states, range) and isinstance(of, np.ndarray)
+        if numbered and of.dtype.kind in "iu" and ((of >= 0) & (of < len(mask))).all():
+            mask[of] = True
+            return mask
         several = isinstance(of, list | tuple | set | frozenset | range | np.ndarray)
         for name in of if several and self.position(of) is None else [of]:
             mask[self._one(name, names_first)] = True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,8 +16,8 @@ from statespace.process.process import Process
 class View(NamedTuple):
     """A process, with the state and the edge of the original behind each of its own.
 
-    −1 marks what has no original; None, that all are as in the original. Every state of a view can
-    be reached. A view carries no labels or rewards: those are mapped from the original.
+    −1 marks what has no original; None, that all are as in the original; and `edges` may be a mask.
+    Every state of a view can be reached. A view carries no labels or rewards: those are mapped from the original.
     """
 
     process: Process
@@ -35,7 +36,7 @@ def whole(process: Process) -> View:
 def stopped(process: Process) -> View:
     """The process until its first failure: no edge leaves a down state."""
     if "stopped" not in process.cache:
-        process.cache["stopped"] = _reached(process, np.repeat(process.up, np.diff(process.indptr)))
+        process.cache["stopped"] = _reached(process, process.up)
     view: View = process.cache["stopped"]
     return view
 
@@ -54,7 +55,7 @@ def discounted(process: Process, rate: Any) -> View:
     }
     ended = replace(
         base,
-        states=(*base.states, "discounted"),
+        states=_Chosen(base.states, np.append(np.arange(size), 0)),
         initial=np.append(base.initial, 0),
         up=np.arange(size + 1) < size,
         indptr=np.append(base.indptr + np.arange(size + 1), len(moved) + size).astype(ends.dtype),
@@ -63,9 +64,8 @@ def discounted(process: Process, rate: Any) -> View:
         **_NO_MARKS,
     )
     states = np.append(np.arange(size) if states is None else states, -1)
-    return View(
-        ended, states, np.insert(np.arange(len(moved)) if edges is None else edges, ends, -1)
-    )
+    edges = np.arange(len(moved)) if edges is None else np.flatnonzero(edges)
+    return View(ended, states, np.insert(edges, ends, -1))
 
 
 _NO_MARKS: dict[str, Any] = {
@@ -73,54 +73,53 @@ _NO_MARKS: dict[str, Any] = {
 }
 
 
-def _reached(process: Process, allowed: Array | None) -> View:
-    """The states that can be reached over the `allowed` edges, with those edges."""
-    cut = process if allowed is None else _restricted(process, np.ones(process.size, bool), allowed)
-    found = reachable(cut.links(), cut.initial != 0)
-    if found.all():
-        edges = None if allowed is None else np.flatnonzero(allowed)
-        return View(replace(cut, **_NO_MARKS), None, edges)
-    kept = np.repeat(found, np.diff(process.indptr))
-    if allowed is not None:
-        kept &= allowed
-    return View(_restricted(process, found, kept), np.flatnonzero(found), np.flatnonzero(kept))
-
-
-def _restricted(process: Process, states: Array, edges: Array) -> Process:
-    """The process on a mask of states and a mask of edges among them."""
-    index = process.target.dtype
-    new_state = np.cumsum(states, dtype=index) - 1
-    before = np.zeros(len(edges) + 1, dtype=process.indptr.dtype)
-    np.cumsum(edges, out=before[1:])
+def _reached(process: Process, passable: Array | None) -> View:
+    """The states that can be reached through the `passable` ones, with the edges of those."""
+    found = reachable(process.links(), process.initial != 0, passable)
+    if passable is None and found.all():
+        return View(replace(process, **_NO_MARKS), None, None)
+    leaves, counts = found if passable is None else found & passable, np.diff(process.indptr)
+    edges, states = np.repeat(leaves, counts), np.flatnonzero(found)
+    indptr = np.append(0, np.cumsum((counts * leaves)[found])).astype(process.indptr.dtype)
+    new_state, target = np.cumsum(found, dtype=process.target.dtype) - 1, process.target[edges]
+    for part in np.array_split(target, 1 + len(target) // 1_000_000):
+        part[:] = new_state[part]
 
     def of_edges(values: Array) -> Array:
         constant = len(values) and values.strides == (0,)
-        return np.broadcast_to(values[:1], before[-1]) if constant else values[edges]
+        return np.broadcast_to(values[:1], len(target)) if constant else values[edges]
 
     clock = of_edges(process.clock)
     used = frozenset(np.unique(clock[clock >= 0]).tolist()) if process.clocks else frozenset()
-    leaves = before[process.indptr[1:]] > before[process.indptr[:-1]]
-    paused = {
-        int(new_state[s]): c & used for s, c in process.paused.items() if states[s] and leaves[s]
-    }
-    names = (
-        process.states
-        if states.all()
-        else [process.states[s] for s in np.flatnonzero(states).tolist()]
-    )
-    return replace(
+    paused = {int(new_state[s]): c & used for s, c in process.paused.items() if leaves[s] and counts[s]}
+    new_edge = np.cumsum(edges if process.restart else []) - 1
+    restricted = replace(
         process,
-        states=names,
-        initial=process.initial[states],
-        up=process.up[states],
-        indptr=np.append(before[process.indptr[:-1][states]], before[-1]),
-        target=new_state[process.target[edges]],
+        states=_Chosen(process.states, states),
+        initial=process.initial[found],
+        up=process.up[found],
+        indptr=indptr,
+        target=target,
         rate=process.rate[edges],
         clock=clock,
         prob=of_edges(process.prob),
         priority=of_edges(process.priority),
-        restart={int(before[edge]): c for edge, c in process.restart.items() if edges[edge]},
+        restart={int(new_edge[edge]): c for edge, c in process.restart.items() if edges[edge]},
         paused={state: clocks for state, clocks in paused.items() if clocks},
         dependence=tuple(g for g in process.dependence if len(used.intersection(g.clocks)) > 1),
         **_NO_MARKS,
     )
+    return View(restricted, states, edges)
+
+
+class _Chosen(Sequence[Hashable]):
+    """Some of the states' names, looked up when needed: there may be millions."""
+
+    def __init__(self, names: Sequence[Hashable], chosen: Array) -> None:
+        self._names, self._chosen = names, chosen
+
+    def __len__(self) -> int:
+        return len(self._chosen)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._names[self._chosen[index]]

@@ -59,7 +59,7 @@ class Reward(NamedTuple):
         def moved(amounts: Any, origins: Array | None) -> Any:
             if amounts is None or origins is None:
                 return amounts
-            if not amounts.shape[0]:
+            if not amounts.shape[0] and origins.dtype != bool:
                 return np.zeros((len(origins), self.columns), amounts.dtype)
             taken = amounts[origins]
             if (origins < 0).any():

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from functools import cached_property
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from statespace.arrays import Array
 from statespace.errors import listed
-from statespace.numerics import elimination
-from statespace.numerics.propagator import Propagator
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.solvers.markov.dense import DenseChain
+
+if TYPE_CHECKING:
+    from statespace.solvers.markov.large import SparseChain
+
+#: Up to here, dense work takes less time than loading the compiled loops.
+MOST_DENSE_STATES = 800
 
 
 class Markov(Solver):
-    """Subtraction-free elimination for limits and totals, and `Propagator` for curves."""
+    """Turns rewards into rates for each state, and hands them to the chain that suits its size."""
 
     def obstacle(self, question: Question) -> str | None:
         if self.process.kind == "markov":
@@ -23,39 +27,29 @@ class Markov(Solver):
         return f"these clocks are not memoryless and independent: {names}"
 
     @cached_property
-    def _moves(self) -> Array:
-        moves: Array = self.process.matrix(self.process.rate).toarray()
-        np.fill_diagonal(moves, 0)
-        return moves
+    def _chain(self) -> DenseChain | SparseChain:
+        process = self.process
+        moves = process.matrix(process.rate)
+        if process.has_self_loops:
+            moves = process.matrix(process.rate * (process.source != process.target))
+        if self.process.size <= MOST_DENSE_STATES:
+            return DenseChain(moves, self.process.initial)
+        from statespace.solvers.markov.large import SparseChain
 
-    @cached_property
-    def _propagator(self) -> Propagator:
-        return Propagator(self._moves)
+        return SparseChain(moves, self.process.initial)
 
-    @cached_property
-    def _limit(self) -> Array:
-        limit = np.zeros(self.process.size)
-        for states, weight, shares in elimination.limit_classes(self._moves, self.process.initial):
-            limit[states] = weight * shares
-        return limit
+    def _dense_rates(self, reward: Reward) -> Array:
+        rates: Array = reward._replace(per_time=reward.dense()).rates(self.process)
+        return rates
 
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
-        value = self._limit @ reward.rates(self.process)
-        return Answer(value, value * elimination.relative_error(self.process.size))
+        return self._chain.long_run(reward.rates(self.process), goal)
 
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
-        rates = reward._replace(per_time=reward.dense()).rates(self.process)
-        value = elimination.total_reward(self._moves, self.process.initial, rates)
-        finite = np.where(np.isinf(value), 0, value)
-        return Answer(value, finite * elimination.relative_error(self.process.size))
+        return self._chain.until_failure(self._dense_rates(reward), goal)
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
-        shares = self._propagator.at(self.process.initial[None], t)[:, 0]
-        errors = shares * self._propagator.relative_error(t[:, None], shares)
-        rates = reward.rates(self.process)
-        return Answer(shares @ rates, errors @ rates)
+        return self._chain.curve(reward.rates(self.process), t, False, goal)
 
     def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
-        rates = reward._replace(per_time=reward.dense()).rates(self.process)
-        value = self._propagator.accumulated(self.process.initial[None], t, rates)[:, 0]
-        return Answer(value, value * self._propagator.relative_error(t[:, None], np.full(1, 0.1)))
+        return self._chain.curve(self._dense_rates(reward), t, True, goal)

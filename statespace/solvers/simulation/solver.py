@@ -80,7 +80,7 @@ class Simulation(Solver):
         if not math.isfinite(warm_up):
             nothing = np.full(reward.columns, np.nan)
             return Answer(nothing, nothing, "A clock has an infinite mean, so runs never settle.")
-        span, guidance = _WINDOW * warm_up, surrogate.guidance(self.process, reward, math.inf)[0]
+        span, guidance = _WINDOW * warm_up, surrogate.guidance(self.process, reward, math.inf)
 
         def statistic(means: Array) -> Array:
             return np.asarray((means[..., 1, _TOTAL, :] - means[..., 0, _TOTAL, :]) / span)
@@ -105,7 +105,7 @@ class Simulation(Solver):
         first, groups = int(t[0] == 0), []
         for group in bands(t[first:], 4):
             some = slice(group.start + first, group.stop + first)
-            guidance = surrogate.guidance(self.process, reward, t[some][-1])[0]
+            guidance = surrogate.guidance(self.process, reward, t[some][-1])
             if groups and not len(guidance.rarity) and not len(groups[-1][1].rarity):
                 some = slice(some.start, groups.pop()[0].stop)
             groups.append((some, guidance))
@@ -161,10 +161,9 @@ class Simulation(Solver):
         process, recurrent = self.process, tables.recurrent(self.process)
         rates = reward._replace(per_time=reward.dense())
         ends = (recurrent[process.target] & ~recurrent[process.source])[:, None] * 1.0
-        guidance, chance = surrogate.guidance(process, Reward(np.zeros((process.size, 1)), ends), math.inf)
         endless = rates.rates(process)[recurrent].any(axis=0)
-        if chance < 1e-3 and not endless.any():
-            return self._until_rare_failure(rates, ends, goal, guidance)
+        if not endless.any() and (answer := self._until_rare_failure(rates, ends, goal)):
+            return answer
 
         def statistic(means: Array) -> Array:
             total, rate = means[..., 0, _TOTAL, :], means[..., 0, _RATE, :]
@@ -172,7 +171,7 @@ class Simulation(Solver):
 
         if endless.any():  # only whether a run stays up for ever matters
             stays = Reward(rates.per_time * recurrent[:, None])
-            guidance = surrogate.guidance(process, stays, math.inf)[0]
+            guidance = surrogate.guidance(process, stays, math.inf)
             tally = self._tally(stays, np.array([math.inf]), statistic, replace(goal, rtol=1), guidance)
             if (tally.value != 0).all():
                 return Answer(tally.value * math.inf, np.zeros(reward.columns))
@@ -183,9 +182,19 @@ class Simulation(Solver):
             return answer._replace(caveat=caveat)
         return answer
 
-    def _until_rare_failure(self, reward: Reward, ends: Array, goal: Goal, guidance: Guidance) -> Answer:
-        """Once the start is forgotten, failure comes at a constant rate, which scouts measure."""
-        warm_up = surrogate.memory(self.process, until_failure=True)
+    def _until_rare_failure(self, reward: Reward, ends: Array, goal: Goal) -> Answer | None:
+        """Once the start is forgotten, failure comes at a constant rate, which scouts measure.
+
+        None, if most runs fail soon enough to be followed to their end.
+        """
+        ending = Reward(np.zeros((self.process.size, 1)), ends)
+        guidance = surrogate.guidance(self.process, ending, math.inf)
+        if not len(guidance.rarity):
+            return None
+        times = surrogate.memory(self.process, until_failure=True) * np.array([1, 1 + _WINDOW])
+        pilot = replace(goal, runs=256, seconds=goal.seconds / 4)
+        if not self._total(ending, times, pilot, surrogate.NO_GUIDANCE).value[-1, 0] < 0.3:
+            return None
         events = np.zeros((len(ends), reward.columns)) if reward.per_event is None else reward.per_event
         both = Reward(np.pad(reward.per_time, ((0, 0), (0, 1))), np.hstack([events, ends]))
 
@@ -195,6 +204,5 @@ class Simulation(Solver):
             going = 1 - early[..., -1:]
             return np.asarray(early[..., :-1] + late[..., :-1] * going / late[..., -1:])
 
-        times = warm_up * np.array([1, 1 + _WINDOW])
         tally = self._tally(both, times, statistic, goal, guidance)
         return self._answer(tally, goal, abs(tally.value))

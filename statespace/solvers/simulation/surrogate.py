@@ -34,8 +34,8 @@ def _rates(process: Process, horizon: float) -> Array:
     return np.asarray(process.rate + paces[process.clock] * process.prob)
 
 
-def guidance(process: Process, reward: Reward, horizon: float) -> tuple[Guidance, float]:
-    """Guidance, if the reward is rare; and the chance of the likeliest path to it.
+def guidance(process: Process, reward: Reward, horizon: float) -> Guidance:
+    """Guidance for scouts, if the reward is rare.
 
     A state's rarity is −log of the chance of the likeliest path to it, and its promise that of the
     likeliest path on to the reward.
@@ -44,7 +44,7 @@ def guidance(process: Process, reward: Reward, horizon: float) -> tuple[Guidance
     if reward.per_event is not None:
         goals[process.target[reward.per_event.any(axis=1)]] = True
     if not goals.any() or not len(process.target):
-        return NO_GUIDANCE, 1.0
+        return NO_GUIDANCE
     rates = _rates(process, horizon)
     chances = rates / (process.by_state(rates) + 1 / max(horizon, 1e-100))[process.source]
     shape = (process.size, process.size)
@@ -57,7 +57,7 @@ def guidance(process: Process, reward: Reward, horizon: float) -> tuple[Guidance
         earning = reward.per_event.any(axis=1)
         chance = (np.exp(-rarity[process.source]) * chances)[earning].max()
     promise = np.exp(-np.minimum(to_go, 600))
-    return Guidance(rarity, promise) if chance < _RARE else NO_GUIDANCE, chance
+    return Guidance(rarity, promise) if chance < _RARE else NO_GUIDANCE
 
 
 def memory(process: Process, until_failure: bool = False) -> float:

@@ -1,0 +1,206 @@
+"""The compiled loops over a sparse matrix of rates. None of them subtracts.
+
+Indices are unsigned, which spares Numba a test for a negative one at every entry.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statespace.arrays import Array, Matrix
+from statespace.numerics.compiled import allocating, compiled
+
+#: What is smaller is dropped, before it becomes a slow subnormal number.
+NOTHING = 1e-290
+
+
+def unsigned(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """The three arrays of a CSR matrix, as the loops take them."""
+    indptr, indices = (a.view(f"u{a.itemsize}") for a in (matrix.indptr, matrix.indices))
+    return indptr, indices, matrix.data
+
+
+@allocating
+def breadth_first(indptr: Array, indices: Array, starts: Array, passable: Array) -> Array:
+    """The states that can be reached through `passable` ones, the nearest first."""
+    order, seen = np.empty(len(passable) + 1, np.int64), np.zeros(len(passable), np.uint8)
+    order[: len(starts)], seen[starts] = starts, 1
+    head, tail = 0, len(starts)
+    while head < tail < len(passable):
+        state, head = order[head], head + 1
+        if passable[state]:
+            for k in range(indptr[state], indptr[state + 1]):
+                order[tail] = indices[k]  # kept only if it is new, so there is no branch to guess
+                tail += 1 - seen[indices[k]]
+                seen[indices[k]] = 1
+    return order[:tail]
+
+
+@allocating
+def mark_reachable(indptr: Array, indices: Array, seen: Array, passable: Array) -> None:
+    """Add what can be reached to the mask `seen`, reading the rows in order as far as possible."""
+    behind, unseen = np.empty(len(seen), np.int64), len(seen) - seen.sum()
+    for front in range(len(seen)):
+        behind[0], count = front, int(seen[front])
+        while count and unseen:
+            count -= 1
+            state = behind[count]
+            for k in range(indptr[state], indptr[state + np.int64(passable[state])]):
+                if not seen[indices[k]]:
+                    seen[indices[k]], behind[count], unseen = True, indices[k], unseen - 1
+                    count += indices[k] < front
+
+
+@compiled
+def all_lead_to(indptr: Array, indices: Array, marked: Array, passes: int) -> bool:
+    """Whether some passes, up and down the rows, show that every state leads to a `marked` one."""
+    for turn in range(passes):
+        left = 0
+        for row in range(len(marked)):
+            state = len(marked) - 1 - row if turn % 2 else row
+            for k in range(indptr[state], indptr[state + np.int64(not marked[state])]):
+                if marked[indices[k]]:
+                    marked[state] = True
+                    break
+            left += not marked[state]
+        if not left:
+            return True
+    return False
+
+
+@compiled
+def sweep(
+    indptr: Array, indices: Array, rates: Array, order: Array, stay: Array, inflow: Array, time: Array
+) -> None:
+    """Pass each state's `inflow` on to its successors, in order, and add up the `time` spent."""
+    for state in order:
+        spent, inflow[state] = inflow[state] * stay[state], 0.0
+        if spent > NOTHING:
+            time[state] += spent
+            for k in range(indptr[state], indptr[state + 1]):
+                inflow[indices[k]] += spent * rates[k]
+
+
+@compiled
+def growth(before: Array, after: Array) -> tuple[float, float]:
+    """The least and the greatest ratio, leaving out entries that underflow may have spoilt."""
+    least, greatest = np.inf, 0.0
+    for state in range(len(before)):
+        if max(before[state], after[state]) > 1e40 * NOTHING:
+            ratio = after[state] / before[state]
+            least, greatest = min(least, ratio), max(greatest, ratio)
+    return min(least, greatest), greatest
+
+
+@compiled
+def peaks(indptr: Array, indices: Array, height: Array, is_peak: Array) -> None:
+    """Unmark the states that have a higher successor."""
+    for state in range(len(height)):
+        for k in range(indptr[state], indptr[state + 1]):
+            is_peak[state] &= height[indices[k]] <= height[state]
+
+
+@compiled
+def pull(
+    indptr: Array, indices: Array, rates: Array, rest: Array, step: float,
+    values: Array, averaged: Array, first: int, last: int,
+) -> None:  # fmt: skip
+    """Some rows of ``(rest + step · rates) @ values``."""
+    one, two = np.uint64(1), np.uint64(2)
+    for state in range(first, last):
+        k, end, even, odd = np.uint64(indptr[state]), np.uint64(indptr[state + 1]), 0.0, 0.0
+        while k + one < end:
+            even += rates[k] * values[indices[k]]
+            odd += rates[k + one] * values[indices[k + one]]
+            k += two
+        if k < end:
+            even += rates[k] * values[indices[k]]
+        mean = rest[state] * values[state] + step * (even + odd)
+        averaged[state] = mean if mean > NOTHING else 0.0
+
+
+@allocating
+def fill(indptr: Array, indices: Array, most: int) -> tuple[Array, Array]:
+    """The elimination tree of a symmetric pattern, and the entries in each column of its factor.
+
+    Counting stops past `most` entries.
+    """
+    size, total = len(indptr) - 1, 0
+    parent, counts, mark = np.full(size, -1), np.zeros(size, np.int64), np.full(size, -1)
+    for row in range(size):
+        mark[row] = row
+        for k in range(indptr[row], indptr[row + 1]):
+            node = np.int64(indices[k])
+            while node < row and mark[node] != row:
+                parent[node] = row if parent[node] < 0 else parent[node]
+                counts[node], mark[node], total = counts[node] + 1, row, total + 1
+                node = parent[node]
+        if total > most:
+            break
+    return parent, counts
+
+
+@compiled
+def lay_out(indptr: Array, indices: Array, parent: Array, ends: Array, later: Array, mark: Array) -> None:
+    """List for each state the `later` ones that it will be linked to; `ends` begin as the starts."""
+    for row in range(len(parent)):
+        mark[row] = row
+        for k in range(indptr[row], indptr[row + 1]):
+            node = np.int64(indices[k])
+            while node < row and mark[node] != row:
+                later[ends[node]], mark[node] = row, row
+                ends[node] += 1
+                node = parent[node]
+
+
+@compiled
+def eliminate(
+    indptr: Array, indices: Array, rates: Array, pattern: tuple[Array, Array, Array, Array],
+    onward: Array, inward: Array, exits: Array, pivots: Array, work: Array, first: int, last: int,
+) -> None:  # fmt: skip
+    """Censor the states from `first` to `last`, each pivot being a sum.
+
+    State i's row and column of the factors are `onward`, as chances, and `inward`, as rates. Both
+    are laid out by `pattern`: starts and later states, then the starts and places of earlier ones.
+    """
+    starts, later, back_starts, back = pattern
+    for row in range(first, last):
+        for k in range(indptr[row], indptr[row + 1]):
+            work[indices[k]] += rates[k]
+        for b in range(back_starts[row], back_starts[row + 1]):
+            state, place = back[b, 0], back[b, 1]
+            inward[place] = flow = work[state]
+            work[state] = 0.0
+            if flow > NOTHING:
+                exits[row] += flow * exits[state]
+                for k in range(starts[state], starts[state + 1]):
+                    work[later[k]] += flow * onward[k]
+        work[row], pivots[row] = 0.0, exits[row]
+        for k in range(starts[row], starts[row + 1]):
+            pivots[row] += work[later[k]]
+        scale = 1 / max(pivots[row], NOTHING)
+        exits[row] *= scale
+        for k in range(starts[row], starts[row + 1]):
+            onward[k] = work[later[k]] * scale if work[later[k]] > NOTHING else 0.0
+            work[later[k]] = 0.0
+
+
+@compiled
+def substitute(
+    starts: Array, later: Array, onward: Array, inward: Array, pivots: Array, x: Array
+) -> float:
+    """Turn starting masses into mean times, divided by the factor given, to keep them in range."""
+    for state in range(len(x)):
+        for k in range(starts[state], starts[state + 1]):
+            x[later[k]] += x[state] * onward[k]
+    factor = 1.0
+    for state in range(len(x) - 1, -1, -1):
+        inflow, pivot = x[state] / factor, max(pivots[state], NOTHING)
+        for k in range(starts[state], starts[state + 1]):
+            inflow += x[later[k]] * inward[k]
+        if inflow > 1e100 * pivot:
+            for other in range(state + 1, len(x)):
+                x[other] = x[other] * pivot / inflow if x[other] > NOTHING else 0.0
+            factor, inflow = factor * inflow / pivot, pivot
+        x[state] = inflow / pivot
+    return factor

@@ -1,0 +1,150 @@
+"""Gauss–Seidel sweeps with bounds on the error, and without subtraction.
+
+The chain is cut at some *anchor* states. Sweeps push mass through the others until it is back at
+an anchor or has left, and the small chain of anchors is solved by elimination. So it does not
+matter how rare the exit is; and an anchor in each trap overcomes slow mixing between them.
+
+What blocks of sweeps add is a series d, dM, dM², ... with no negative entry. If each entry of a
+term is between a and b < 1 times the one before, the same holds for ever (Collatz and Wielandt),
+which bounds the rest of the series. A small change alone is never taken for a small error.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from statespace.arrays import EPSILON, Array, Matrix
+from statespace.numerics import elimination
+from statespace.numerics import sparse_loops as loops
+from statespace.numerics.classes import search_order
+from statespace.progress import progress
+
+_MOST_ANCHORS, _MOST_KEPT = 400, 100_000_000
+
+
+class Patience(NamedTuple):
+    """After so many `sweeps`, each must shrink the terms by this `decay`."""
+
+    sweeps: float
+    decay: float
+
+
+_FIRST_TRY, _WITH_TRAPS, _TO_THE_END = Patience(12, 0.9), Patience(36, 0.97), Patience(np.inf, 1)
+
+
+class Stalled(Exception):  # noqa: N818
+    """The sweeps have run out. `flow` is what still circulates, and `lasting` masks where it stays."""
+
+    def __init__(self, flow: Array, lasting: Array) -> None:
+        self.flow, self.lasting = flow, lasting
+
+
+class Sweeps:
+    """A chain of `moves` that is left on leaving the mask `inside`, or at the rate `shift`.
+
+    `watched` (n, k) names the sums of mean times that must be accurate; by default each one must.
+    """
+
+    def __init__(
+        self, moves: Matrix, totals: Array, inside: Array, shift: float, rtol: float, watched: Array | None
+    ) -> None:
+        self._moves, self._arrays, self._inside = moves, loops.unsigned(moves), inside
+        self._stay = np.where(inside, 1 / np.maximum(totals + shift, loops.NOTHING), 0)
+        self._exits = shift + (0 * totals if inside.all() else moves @ ~inside)
+        self._rtol, self._watched = rtol, cast(list[Array] | None, None)
+        if watched is not None:
+            self._watched = [*watched.T, *([self._exits] if self._exits.any() else [])]
+
+    def anchor(self, start: Array, most_sweeps: int, more_anchors: bool) -> None:
+        """Choose the anchors and solve their cycles, or raise `Stalled`."""
+        self._most_sweeps, self._anchors = most_sweeps, np.argmax(start * self._inside)[None]
+        self._order = np.flatnonzero(self._inside).astype(np.uint32)
+        try:
+            return self._solve_cycles(_FIRST_TRY)
+        except Stalled as stall:
+            self._anchors = np.argmax(stall.flow)[None]
+        # Away from the anchor is the better order, though memory is then read at random.
+        away = search_order(self._moves, np.arange(len(start)) == self._anchors[0], self._inside)
+        missed = np.bincount(away, minlength=len(start)) == 0
+        order = np.r_[self._order[missed[self._order]], away[self._inside[away]]]
+        self._order, room = order.astype(np.uint32), min(_MOST_ANCHORS, _MOST_KEPT // len(start))
+        while more_anchors:
+            try:
+                return self._solve_cycles(_WITH_TRAPS)
+            except Stalled as stall:
+                loops.peaks(*self._arrays[:2], stall.flow, stall.lasting)
+                traps = np.flatnonzero(stall.lasting)
+            if not 0 < len(traps) <= room - len(self._anchors):
+                break
+            self._anchors, self._watched = np.union1d(self._anchors, traps), None
+        return self._solve_cycles(_TO_THE_END)
+
+    def _solve_cycles(self, patience: Patience) -> None:
+        free = self._inside.copy()
+        free[self._anchors] = False
+        self._free = self._order[free[self._order]]
+        self._cycles, self._relative = np.empty((len(self._anchors), len(free))), 0.0
+        self._between = np.empty((len(self._anchors),) * 2)
+        for row, anchor in enumerate(self._anchors):
+            leaving = self._moves[[anchor]].toarray()[0]
+            self._cycles[row], relative = self._series(leaving, patience)
+            self._cycles[row, anchor], self._relative = 1, max(self._relative, relative)
+            if len(self._anchors) > 1:
+                self._between[row] = (self._cycles[row] @ self._moves)[self._anchors]
+
+    def _series(self, inflow: Array, patience: Patience) -> tuple[Array, float]:
+        """The mean times before an anchor or the exit is reached, and their relative error."""
+        total, before, block, done = np.zeros(len(inflow)), None, 2, 0
+        rtol = self._rtol / (2 * len(self._anchors) + 2)
+        with progress("Sweeping") as advance:
+            while True:
+                term = np.zeros(len(inflow))
+                for _ in range(block):
+                    loops.sweep(*self._arrays, self._free, self._stay, inflow, term)
+                total += term
+                done += block
+                advance(done / self._most_sweeps)
+                if before is not None:
+                    least, most = loops.growth(before, term)
+                    blur = 16 * EPSILON * block
+                    if most + blur < 1:
+                        low, high = (r / (1 - r) for r in (max(least - blur, 0), most + blur))
+                        relative = self._share(term, total, low) * (high - low) / 2
+                        if relative <= rtol:
+                            rounding = 64 * EPSILON * done
+                            return total + term * ((low + high) / 2), relative + rounding
+                    stuck = done >= patience.sweeps and term.sum() > patience.decay**block * before.sum()
+                    if stuck or done >= self._most_sweeps:
+                        flow = np.divide(term, self._stay, out=term * 0, where=self._inside)
+                        raise Stalled(flow, (term > before * _WITH_TRAPS.decay**block) & (term > 0))
+                before, block = (None, 2 * block) if done >= 24 * block else (term, block)
+
+    def _share(self, term: Array, total: Array, rest: float) -> float:
+        """The greatest share of the last term in a sum that is watched."""
+        if self._watched is not None:
+            term, total = (np.array([x.sum(), *(w @ x for w in self._watched)]) for x in (term, total))
+        return float((term / (total + rest * term + 1e50 * loops.NOTHING)).max())
+
+    def times(self, start: Array) -> tuple[Array, float, float]:
+        """Mean times before the exit, as a vector and a factor; and their relative error.
+
+        If there is no exit, the vector is stationary and the factor infinite.
+        """
+        exits, arrivals = self._cycles @ self._exits, start[self._anchors].astype(float)
+        relative, before = self._relative * (2 * len(arrivals) + 2), np.zeros(len(start))
+        np.fill_diagonal(self._between, 0)
+        if self._exits[self._inside].any() and start[self._free].any():
+            watched, self._watched = self._watched, None
+            try:
+                before, first = self._series(start.astype(float), _TO_THE_END)
+            finally:
+                self._watched = watched
+            arrivals, relative = arrivals + (before @ self._moves)[self._anchors], relative + first
+        stays = elimination.visits_before_exit(self._between, exits, arrivals)
+        if stays is None or not np.isfinite(stays).all():
+            classes = elimination.limit_classes(self._between, np.ones(len(exits)))
+            states, _, shares = classes[0]
+            return shares @ self._cycles[states], np.inf, relative if len(classes) == 1 else np.inf
+        return before + stays @ self._cycles, 1.0, relative

@@ -1,0 +1,88 @@
+"""Rewards of a large chain at many times, in one pass of uniformisation.
+
+With P = I + Q/Λ, the value at t is Σ Poisson(k; Λt) · initial P^k r. Few rewards are stepped
+backwards, as P^k r. Every later term then lies between its least and its greatest entry, which
+bounds the rest of the series, and so detects a steady state without guessing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy import sparse, special
+
+from statespace.arrays import EPSILON, Array, Matrix
+from statespace.numerics import sparse_loops as loops
+from statespace.numerics.compiled import thread_count
+from statespace.numerics.poisson import poisson_probability
+from statespace.progress import progress
+
+_FEW_COLUMNS = 4
+_ENTRIES_PER_THREAD = 400_000
+_BATCH = 16
+
+
+class Uniformisation:
+    """The series for ascending times t, or for the integrals up to them. It can be resumed."""
+
+    def __init__(
+        self, moves: Matrix, totals: Array, initial: Array, rewards: Matrix, t: Array, cumulative: bool
+    ) -> None:
+        self._moves, self._initial, self._t, self._cumulative = moves, initial, t, cumulative
+        self.rate = 1.02 * float(totals.max()) or 1.0
+        self._rest, self.steps = 1 - totals / self.rate, 0
+        self._sum = np.zeros((len(t), rewards.shape[1]))
+        few = rewards.shape[1] <= _FEW_COLUMNS
+        self._terms = self._backwards(rewards) if few else self._forwards(rewards)
+
+    def _backwards(self, rewards: Matrix) -> Iterator[tuple[Array, Array, Array]]:
+        """Batches of terms, each with bounds on all the later ones."""
+        values = np.array(rewards.toarray().T if sparse.issparse(rewards) else rewards.T, float, order="C")
+        spare, arrays = np.empty_like(values), (*loops.unsigned(self._moves), self._rest, 1 / self.rate)
+        threads = int(np.clip(self._moves.nnz // _ENTRIES_PER_THREAD, 1, thread_count()))
+        rows = np.searchsorted(self._moves.indptr, np.linspace(0, self._moves.nnz, threads + 1))
+        rows[-1], started = len(self._rest), np.flatnonzero(self._initial)
+        with ThreadPoolExecutor(threads) as pool:
+            while True:
+                terms = np.empty((_BATCH, len(values)))
+                for term in terms:
+                    term[:] = values[:, started] @ self._initial[started]
+                    for old, new in zip(values, spare, strict=True):
+                        parts = [(*arrays, old, new, *rows[k : k + 2]) for k in range(threads)]
+                        others = [pool.submit(loops.pull, *part) for part in parts[1:]]
+                        loops.pull(*parts[0])
+                        for other in others:
+                            other.result()
+                    values, spare = spare, values
+                yield terms, values.min(axis=1), values.max(axis=1)
+
+    def _forwards(self, rewards: Matrix) -> Iterator[tuple[Array, Array, Array]]:
+        shares, most = self._initial, sparse.csr_array(rewards).max(axis=0).toarray().ravel()
+        while True:
+            terms = np.empty((_BATCH, len(most)))
+            for term in terms:
+                term[:] = shares @ rewards
+                shares = shares * self._rest + shares @ self._moves / self.rate
+                shares[shares < loops.NOTHING] = 0
+            yield terms, 0 * most, most
+
+    def advance(self, most_steps: float, allowed: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Values and errors, after as many steps as it takes for those to be `allowed`."""
+        mean = self.rate * self._t[:, None]
+        with progress("Stepping") as advance:
+            while True:
+                terms, least, most = next(self._terms)
+                k, self.steps = self.steps + np.arange(_BATCH), self.steps + _BATCH
+                tail = special.gammainc(self.steps, mean)
+                if self._cumulative:
+                    self._sum += special.gammainc(k + 1, mean) @ terms / self.rate
+                    beyond = mean * tail - self.steps * special.gammainc(self.steps + 1, mean)
+                    tail = np.maximum(beyond, 0) / self.rate
+                else:
+                    self._sum += poisson_probability(k, mean) @ terms
+                value, truncation = self._sum + tail * (least + most) / 2, tail * (most - least) / 2
+                if (truncation <= allowed(value) * 0.8).all() or self.steps >= most_steps:
+                    return value, truncation + value * 4 * EPSILON * (self.steps + 100)
+                advance(self.steps / min(most_steps, mean.max() + 100))

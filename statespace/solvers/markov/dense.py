@@ -1,0 +1,47 @@
+"""A small chain: elimination for limits and totals, and `Propagator` for curves."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from statespace.arrays import Array, Matrix
+from statespace.numerics import elimination
+from statespace.numerics.propagator import Propagator
+from statespace.solvers.interface import Answer, Goal
+
+
+class DenseChain:
+    """Each question takes (n, k) `rates` of reward."""
+
+    def __init__(self, moves: Matrix, initial: Array) -> None:
+        self._moves, self._initial = moves.toarray(), initial
+        self._relative = elimination.relative_error(len(initial))
+
+    @cached_property
+    def _propagator(self) -> Propagator:
+        return Propagator(self._moves)
+
+    @cached_property
+    def _limit(self) -> Array:
+        limit = np.zeros(len(self._initial))
+        for states, weight, shares in elimination.limit_classes(self._moves, self._initial):
+            limit[states] = weight * shares
+        return limit
+
+    def long_run(self, rates: Matrix, goal: Goal) -> Answer:
+        value = self._limit @ rates
+        return Answer(value, value * self._relative)
+
+    def until_failure(self, rates: Array, goal: Goal) -> Answer:
+        value = elimination.total_reward(self._moves, self._initial, rates)
+        return Answer(value, np.where(np.isinf(value), 0, value) * self._relative)
+
+    def curve(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> Answer:
+        chain, start = self._propagator, self._initial[None]
+        if cumulative:
+            value = chain.accumulated(start, t, rates)[:, 0]
+            return Answer(value, value * chain.relative_error(t[:, None], np.full(1, 0.1)))
+        shares = chain.at(start, t)[:, 0]
+        return Answer(shares @ rates, shares * chain.relative_error(t[:, None], shares) @ rates)

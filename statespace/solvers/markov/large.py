@@ -1,0 +1,132 @@
+"""A large chain: nothing dense, and no loop over states outside compiled code."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from statespace.arrays import Array, Matrix
+from statespace.errors import MethodError
+from statespace.numerics import elimination, krylov, sparse_loops
+from statespace.numerics.classes import closed_class_of
+from statespace.numerics.uniformisation import Uniformisation
+from statespace.solvers.interface import Answer, Goal
+from statespace.solvers.markov.occupancy import Occupancy
+
+_FEW_COLUMNS, _SMALL_CLASS = 4, 200
+#: Uniformisation goes on for so many steps, or multiplications, before the stiff method is tried.
+_PATIENT_STEPS, _PATIENT_WORK, _MOST_WORK = 4000, 2e9, 1e11
+_TIGHTEST = 1e-13
+_QUICK_PASSES = 8
+
+
+class SparseChain:
+    """Each question takes (n, k) `rates` of reward."""
+
+    def __init__(self, moves: Matrix, initial: Array) -> None:
+        self._moves, self._initial = moves, initial
+        self._totals = moves @ np.ones(len(initial))
+        self._limit: tuple[Array, float] | None = None
+        self._asked = False
+
+    @cached_property
+    def _class_of(self) -> Array:
+        """See `closed_class_of`. Most chains either end in final states, or return to the start."""
+        final, links = self._totals == 0, sparse_loops.unsigned(self._moves)[:2]
+        if final.any() and sparse_loops.all_lead_to(*links, final.copy(), _QUICK_PASSES):
+            return np.where(final, np.cumsum(final) - 1, -1)
+        first = self._initial > 0
+        if first.sum() == 1 and sparse_loops.all_lead_to(*links, first, _QUICK_PASSES):
+            return np.zeros(len(first), dtype=int)
+        return closed_class_of(self._moves)
+
+    def _times(
+        self, inside: Array, start: Array, rtol: float, watched: Array | None
+    ) -> tuple[Array, float, float]:
+        rtol = max(rtol, _TIGHTEST)
+        return Occupancy(self._moves, self._totals, inside, start, rtol, 0, watched).times(start)
+
+    def long_run(self, rates: Matrix, goal: Goal) -> Answer:
+        """The first reward is solved for alone, which is quicker; then every state's share is."""
+        if self._limit and self._limit[1] <= max(goal.rtol, 1e3 * _TIGHTEST):
+            limit, relative = self._limit
+        elif self._asked or sparse.issparse(rates) or rates.shape[1] > _FEW_COLUMNS:
+            limit, relative = self._limit = self._shares(goal.rtol / 4, None)
+        else:
+            self._asked, (limit, relative) = True, self._shares(goal.rtol / 2, rates)
+        value = limit @ rates
+        return Answer(value, np.where(value > 0, relative, 0) * value)
+
+    def _shares(self, rtol: float, watched: Array | None) -> tuple[Array, float]:
+        number, arrivals, relative = self._class_of, self._initial, 0.0
+        recurrent = number >= 0
+        if number.max() > 0 and not recurrent.all():
+            rtol /= 2
+            times, _, relative = self._times(~recurrent, self._initial, rtol, None)
+            landed = times @ self._moves * recurrent
+            arrivals = arrivals * recurrent + landed * (arrivals @ ~recurrent / landed.sum())
+        weights = np.bincount(number[recurrent], arrivals[recurrent]) if number.max() else np.ones(1)
+        limit, sizes, worst = recurrent * weights[number], np.bincount(number[recurrent]), 0.0
+        members = np.argsort(number, kind="stable")[len(number) - sizes.sum() :] if len(sizes) > 1 else None
+        for c, end in zip(np.flatnonzero(sizes > 1), np.cumsum(sizes)[sizes > 1], strict=True):
+            if sizes[c] <= _SMALL_CLASS:
+                states = np.flatnonzero(recurrent) if members is None else members[end - sizes[c] : end]
+                limit[states] *= elimination.stationary(self._moves[states][:, states].toarray())
+                worst = max(worst, elimination.relative_error(sizes[c]))
+                continue
+            inside = number == c
+            start = arrivals * inside if arrivals[inside].any() else 1.0 * inside
+            times, _, own = self._times(inside, start, rtol, watched)
+            limit, worst = np.where(inside, times * (weights[c] / times.sum()), limit), max(worst, own)
+        return limit, relative + worst
+
+    def until_failure(self, rates: Array, goal: Goal) -> Answer:
+        recurrent, value, relative = self._class_of >= 0, np.zeros(rates.shape[1]), 0.0
+        if not recurrent.all():
+            times, factor, relative = self._times(~recurrent, self._initial, goal.rtol / 2, rates)
+            with np.errstate(over="ignore"):
+                value = np.where(times @ rates > 0, factor, 0) * (times @ rates)
+        value = np.where(recurrent @ rates > 0, np.inf, value)
+        finite = np.where(np.isinf(value), 0, value)
+        return Answer(value, np.where(finite > 0, relative, 0) * finite)
+
+    def curve(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> Answer:
+        """Uniformise; where rate × time is too great for that, use Krylov's method."""
+        series = Uniformisation(self._moves, self._totals, self._initial, rates, t, cumulative)
+        step_work = self._moves.nnz + 5 * len(self._totals) + 30_000
+        patience = max(_PATIENT_STEPS, _PATIENT_WORK / step_work)
+        value, error = series.advance(patience if series.rate * t[-1] < 0.9 * patience else 2000, goal.allowed)
+        late = np.flatnonzero((error > goal.allowed(value)).any(axis=1) & (t > 0))
+        for band in (late[group] for group in krylov.bands(t[late], krylov.SPAN)):
+            try:
+                found = self._stiff(rates, t[band], cumulative, goal)
+            except MethodError:
+                break
+            value[band], error[band] = np.where(found[1] < error[band], found, (value[band], error[band]))
+        missed = (error > goal.allowed(value)).any(axis=1)
+        if missed.any() and series.rate * t[missed][0] * step_work < _MOST_WORK:
+            steps = min(_MOST_WORK / step_work, 1.5 * series.rate * t[missed][-1] + 2000)
+            found = series.advance(steps, goal.allowed)
+            value, error = np.where(found[1] < error, found, (value, error))
+        return Answer(value, error, "The chain is too stiff for so small a value at that time.")
+
+    def _stiff(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> tuple[Array, Array]:
+        everywhere, shift, worst = np.ones(len(self._totals), dtype=bool), krylov.SHIFT / t[-1], 0.0
+        rtol = max(goal.rtol / 1000, _TIGHTEST)
+        resolvent = Occupancy(self._moves, self._totals, everywhere, self._initial, rtol, shift)
+
+        def solve(vector: Array) -> Array:
+            nonlocal worst
+            result = np.zeros(len(vector))
+            for sign in (1, -1):
+                if (part := np.maximum(sign * vector, 0)).any():
+                    times, factor, relative = resolvent.times(part)
+                    result, worst = result + sign * factor * times, max(worst, relative)
+            return result
+
+        value, error = krylov.exponential(
+            solve, self._initial, rates, t, cumulative, lambda v: goal.allowed(v) / 4, most=120
+        )
+        return value, 2 * error + krylov.SHIFT * worst * abs(value)
