@@ -1,17 +1,25 @@
-"""Five published systems. Each function returns a plain networkx graph."""
+"""Five published systems. Each system's function returns a plain networkx graph."""
 
-from collections.abc import Callable
-from typing import Any
-
+from .cold_spares import best_order, cold_spares, weibull_fits
+from .fgm import fgm_chain_mtsf, fgm_parallel, fgm_spares
 from .standby import standby
 from .three_failure_modes import three_failure_modes
 from .three_unit import three_unit
 
-__all__ = ["BUILT_IN", "standby", "three_failure_modes", "three_unit"]
+__all__ = [
+    "best_order",
+    "cold_spares",
+    "fgm_chain_mtsf",
+    "fgm_parallel",
+    "fgm_spares",
+    "standby",
+    "three_failure_modes",
+    "three_unit",
+    "weibull_fits",
+]
 
 #: The function behind each name that commands accept.
-BUILT_IN: dict[str, Callable[[], Any]] = {
-    "three-unit": three_unit,
-    "three-failure-modes": three_failure_modes,
-    "standby": standby,
+_BUILT_IN = {
+    build.__name__.replace("_", "-"): build
+    for build in (three_unit, three_failure_modes, standby, cold_spares, fgm_parallel, fgm_spares)
 }

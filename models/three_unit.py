@@ -20,6 +20,7 @@ def three_unit(
     K1: float | str = 60,
     K2: float | str = 300,
     repair: Any = None,
+    correlated: bool = False,
 ) -> Any:
     """Unit A in series with B and C in parallel, with one repairer.
 
@@ -36,6 +37,8 @@ def three_unit(
         repair. They make up the rewards "profit1", K0·up − K1·busy, and "profit2",
         K0·up − K2·repairs.
     repair : any law for the repair of A, in place of the rate `mu`.
+    correlated : whether the lives of B and C are truly drawn together from Downton's law. They
+        keep the same means, and are paused while the system is down. The model is then simulated.
 
     Examples
     --------
@@ -53,6 +56,13 @@ def three_unit(
 
     done = {"labels": "repair", "rewards": {"profit2": "-K2"}}
     a_fails, b_fails, c_fails = {"rate": "lam"}, {"rate": "alpha1*(1-r)"}, {"rate": "alpha2*(1-r)"}
+    if correlated:
+        b_fails = {"dist": "exponential(rate=alpha1*(1-r))", "clock": "life of B"}
+        c_fails = {"dist": "exponential(rate=alpha2*(1-r))", "clock": "life of C"}
+        g.graph["dependence"] = [{"clocks": ["life of B", "life of C"], "copula": "downton(r=r)"}]
+        g.add_node("S3", paused=["life of B", "life of C"])
+        g.add_node("S6", paused="life of C")
+        g.add_node("S7", paused="life of B")
     a_mended = done | ({"rate": "mu"} if repair is None else {"dist": repair})
     b_mended, c_mended = done | {"rate": "beta1"}, done | {"rate": "beta2"}
 

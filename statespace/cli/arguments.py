@@ -41,7 +41,7 @@ def open_model(
     down: list[str] | None = None,
 ) -> Model:
     """The model in a file or, failing that, the built-in one of that name."""
-    from statespace.models import BUILT_IN
+    from statespace.models import _BUILT_IN as BUILT_IN
 
     marks: dict[str, Any] = {"up": up or None, "down": down or None}
     if name in BUILT_IN and not Path(name).is_file():

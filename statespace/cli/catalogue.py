@@ -6,7 +6,7 @@ import inspect
 
 from statespace.cli.terminal import print_line, print_table
 from statespace.model import Model
-from statespace.models import BUILT_IN
+from statespace.models import _BUILT_IN as BUILT_IN
 
 
 def models() -> None:
