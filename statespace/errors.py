@@ -60,10 +60,10 @@ class Problems:
             raise ModelError(self.message())
 
 
-def did_you_mean(word: object, known: Iterable[object]) -> str:
+def did_you_mean(word: object, known: Iterable[object], closeness: float = 0.6) -> str:
     """A sentence, with a leading space, that offers the known name nearest to `word`, if any."""
     names = {str(name).casefold(): name for name, _ in zip(known, range(5000), strict=False)}
-    near = difflib.get_close_matches(str(word)[:100].casefold(), names, n=1)
+    near = difflib.get_close_matches(str(word)[:100].casefold(), names, 1, closeness)
     return f" Did you mean {names[near[0]]!r}?" if near else ""
 
 

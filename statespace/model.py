@@ -333,3 +333,13 @@ def parts_of(model: Any) -> tuple[Declaration | None, Process]:
     """The parts of a model, or of a graph that declares one."""
     checked = model if isinstance(model, Model) else Model(model)
     return checked._declaration, checked._process
+
+
+def as_model(model: Any) -> Model:
+    """A model as it is, or the model of a graph."""
+    return model if isinstance(model, Model) else Model(model)
+
+
+def declaration_of(model: Model) -> Declaration:
+    """The model as declared; for a bare matrix, as it might have been."""
+    return model._declaration or graphs.declared(model._process)

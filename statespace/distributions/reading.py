@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from functools import lru_cache
+from numbers import Number
 
 from statespace import syntax
 from statespace.distributions import from_scipy
@@ -34,6 +36,14 @@ def as_law(value: object) -> Distribution:
             f"{shown(value)} is not a distribution. A fixed time is 'deterministic(value)'."
         )
     return law
+
+
+def timing(value: object) -> dict[str, object]:
+    """A law or a rate, whichever it is, as the attribute of an edge."""
+    if not isinstance(value, str):
+        return {"rate" if isinstance(value, Number) else "dist": value}
+    call = re.match(rf"\s*({syntax.NAME})(\.|\s*\()", value)
+    return {"dist" if call and call[1] not in ("exp", "log", "sqrt", "min", "max") else "rate": value}
 
 
 def has_text_form(law: Distribution) -> bool:

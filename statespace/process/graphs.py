@@ -28,16 +28,23 @@ def from_graph(
     return declare(graph.graph, states, edges, params=params, up=up, down=down)
 
 
-def to_graph(declaration: Declaration) -> Any:
-    """The `MultiDiGraph` that declares the same model."""
-    graph = nx.MultiDiGraph()
-    graph.graph.update(graph_attributes(declaration))
-    names = [state.name for state in declaration.states]
-    graph.add_nodes_from((state.name, state_attributes(state)) for state in declaration.states)
-    for edge in declaration.edges:
-        source, target = names[edge.source], names[edge.target]
-        graph.edges[source, target, graph.add_edge(source, target)].update(edge_attributes(edge))
-    return graph
+def declared(chain: Process) -> Declaration:
+    """A declaration of a Markov chain that came without one, as a matrix or a file of numbers."""
+
+    def marks(masks: Mapping[Any, Any], rewards: Mapping[str, Any], k: int) -> tuple[Any, Any]:
+        labels = [label for label, mask in masks.items() if mask[k]]
+        return labels, {name: float(amounts[k]) for name, amounts in rewards.items() if amounts[k]}
+
+    states, edges = [], []
+    for k, name in enumerate(chain.states):
+        labels, rewards = marks(chain.state_labels, chain.state_rewards, k)
+        states.append(State(name, bool(chain.up[k]), tuple(labels), rewards, (), {}, ""))
+    for k, ends in enumerate(zip(chain.source.tolist(), chain.target.tolist(), strict=True)):
+        sets, rewards = marks(chain.edge_labels, chain.edge_rewards, k)
+        labels = tuple(label for together in sets for label in sorted(together))
+        edges.append(Edge(*ends, float(chain.rate[k]), None, None, None, (), 0.0, labels, rewards, {}, ""))
+    initial = {k: p for k, p in enumerate(chain.initial.tolist()) if p}
+    return Declaration("", "the model", tuple(states), tuple(edges), initial, {}, (), {})
 
 
 def graph_attributes(declaration: Declaration) -> dict[Any, Any]:

@@ -1,0 +1,70 @@
+"""Conditions such as ``pump >= 2 and valve``. They are parsed and walked, never run as code."""
+
+from __future__ import annotations
+
+import ast
+import operator
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from statespace.errors import ModelError, did_you_mean, listed, shown
+
+#: Takes the number of good units of each kind.
+Condition = Callable[[Sequence[int]], Any]
+_LONGEST = 5000
+_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.GtE: operator.ge,
+    ast.Gt: operator.gt,
+    ast.LtE: operator.le,
+    ast.Lt: operator.lt,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+}
+
+
+def condition(text: object, names: Sequence[str]) -> Condition:
+    """Read names, numbers, ``+ - *``, comparisons, ``and``, ``or``, ``not`` and brackets."""
+    if not isinstance(text, str) or len(text) > _LONGEST:
+        raise ModelError(f"write a condition such as 'A and (B or C)', not {shown(text)}.")
+    plain = re.sub(r"\b(AND|OR|NOT)\b", lambda word: word[0].lower(), " ".join(text.split()))
+    plain = plain.replace("≥", ">=").replace("≤", "<=")
+    positions = {unicodedata.normalize("NFKC", name): k for k, name in enumerate(names)}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _read(ast.parse(plain, mode="eval").body, positions, depth=0)
+    except ModelError:
+        raise
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ModelError(
+            f"cannot read {shown(text)}. Use the units' names, numbers, +, comparisons, and, or, not."
+        ) from None
+
+
+def _read(node: ast.expr, positions: dict[str, int], depth: int) -> Condition:
+    def read(*parts: ast.expr) -> list[Condition]:
+        return [_read(part, positions, depth + 1) for part in parts]
+
+    match node if depth < 100 else None:
+        case ast.Name(name) if name in positions:
+            return operator.itemgetter(positions[name])
+        case ast.Name(name):
+            hint = did_you_mean(name, positions) or f" There are {listed(positions)}."
+            raise ModelError(f"unknown unit {shown(name)}.{hint}")
+        case ast.Constant(int(number) | float(number)) if abs(number) < 1e15:
+            return lambda good: number
+        case ast.UnaryOp(ast.Not(), operand):
+            (inner,) = read(operand)
+            return lambda good: not inner(good)
+        case ast.BoolOp(word, values):
+            join, parts = all if isinstance(word, ast.And) else any, read(*values)
+            return lambda good: join(part(good) for part in parts)
+        case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]) if type(sign) in _OPERATORS:
+            first, second = read(left, right)
+            return lambda good: _OPERATORS[type(sign)](first(good), second(good))
+    raise SyntaxError

@@ -1,0 +1,82 @@
+"""The reachable graph of a rule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from numbers import Integral
+from typing import Any
+
+import networkx as nx
+
+from statespace.distributions.reading import timing
+from statespace.errors import ModelError, shown
+
+MOST_STATES = 100_000
+_EDGES_PER_STATE = 25
+
+
+def explore(
+    initial: Hashable,
+    moves: Callable[[Any], Any],
+    *,
+    up: Callable[[Any], bool] | None = None,
+    attributes: Callable[[Any], Mapping[str, Any]] | None = None,
+    params: Mapping[str, float | str] | None = None,
+    max_states: int = MOST_STATES,
+) -> Any:
+    """The graph of all the states that a rule reaches from `initial`.
+
+    Parameters
+    ----------
+    moves : gives the edges of a state, as pairs or as a mapping: the next state, and then a rate,
+        a law, or a dictionary of the edge's attributes.
+    up : tells whether a state is up.
+    attributes : gives a state's other attributes, such as its labels.
+    params : the graph's parameters.
+    max_states : past this many states, or 25 times as many edges, it stops with a `ModelError`.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> def moves(failed):
+    ...     if failed < 2:
+    ...         yield failed + 1, (2 - failed) * 0.5
+    ...     if failed > 0:
+    ...         yield failed - 1, {"rate": 1, "labels": "repair"}
+    >>> print(ss.Model(explore(0, moves, up=lambda failed: failed < 2)).availability())
+    0.8
+    """
+    if not isinstance(max_states, Integral) or max_states < 1:
+        raise ModelError(f"max_states must be a positive whole number, not {shown(max_states)}.")
+    graph, waiting, edges = nx.MultiDiGraph(initial=initial, params=dict(params or {})), [], 0
+
+    def visit(state: Any) -> None:
+        if not isinstance(state, Hashable) or state is None:
+            raise ModelError(f"{shown(state)} cannot be a state: use a tuple, a number or text.")
+        if state not in graph:
+            marks = {"up": bool(up(state))} if up else {}
+            graph.add_nodes_from([(state, {**marks, **(attributes(state) if attributes else {})})])
+            waiting.append(state)
+
+    visit(initial)
+    for state in waiting:
+        for target, edge in _edges(state, moves(state)):
+            visit(target)
+            graph.edges[state, target, graph.add_edge(state, target)].update(edge)
+            if len(waiting) > max_states or (edges := edges + 1) > _EDGES_PER_STATE * max_states:
+                raise ModelError(
+                    f"the graph has outgrown max_states = {max_states:,}, with {len(waiting):,} "
+                    f"states and {edges:,} edges so far. Raise max_states, or count like units "
+                    "together; and check that the rule has a bound."
+                )
+    return graph
+
+
+def _edges(state: Any, given: Any) -> Iterator[tuple[Any, Mapping[str, Any]]]:
+    for move in given.items() if isinstance(given, Mapping) else given or ():
+        if not isinstance(move, tuple | list) or len(move) != 2:
+            raise ModelError(
+                f"state {shown(state)}: a move is a pair of the next state and a rate, a law or "
+                f"a dictionary of attributes, not {shown(move)}."
+            )
+        yield move[0], move[1] if isinstance(move[1], Mapping) else timing(move[1])

@@ -1,0 +1,99 @@
+"""The graph of a system, from its units and its repair policy."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import networkx as nx
+
+from statespace.build.conditions import condition
+from statespace.build.exploring import MOST_STATES, explore
+from statespace.build.plant import ORDERS, Plant, Shock
+from statespace.build.units import Unit
+from statespace.errors import ModelError, Problems, did_you_mean, listed, shown
+from statespace.expressions import plain, quantity
+
+
+def system(
+    units: Iterable[Unit],
+    *,
+    works: str,
+    crews: float = 1,
+    order: str = "fcfs",
+    common_cause: Iterable[Mapping[str, Any]] = (),
+    fail_while_down: bool = False,
+    params: Mapping[str, float | str] | None = None,
+    max_states: int = MOST_STATES,
+) -> Any:
+    """The graph of some units. States with a repair in hand are labelled "busy", and the edges
+    that end one "repair".
+
+    Parameters
+    ----------
+    works : when the system is up, such as ``"pump >= 2 and valve"``. A unit's name stands for the
+        number of its good units.
+    crews : how many repairs can go on at once; ``math.inf`` for all.
+    order : "fcfs", or by the order of `units`: "priority" lets a repair in hand finish, while
+        "priority-restart" and "priority-resume" interrupt it.
+    common_cause : shocks, each ``{"rate": ..., "units": [...]}``, that fail all those units at once.
+    fail_while_down : whether units go on ageing and failing while the system is down.
+    params : the values of the parameters that the laws use.
+    max_states : past this many states it stops with a `ModelError`.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> pump = Unit("pump", "exponential(rate=0.5)", "exponential(rate=1)", count=2)
+    >>> list(system([pump], works="pump >= 1"))
+    ['all good', '1 × pump in repair', '1 × pump in repair, 1 × pump waiting']
+    """
+    problems, units = Problems("the system"), [units] if isinstance(units, Unit) else list(units)
+    if not units or not all(isinstance(unit, Unit) for unit in units):
+        raise ModelError(f"units must be a list of one or more Unit, not {shown(units)}.")
+    names, shocks = [unit.name for unit in units], []
+    for name in (name for name, many in Counter(names).items() if many > 1):
+        problems.add(f"unit {name!r}", "it is listed twice. For like units, use count.")
+    with problems.at("works"):
+        holds = condition(works, names)
+        if not holds([unit.count for unit in units]):
+            raise ModelError("it does not hold even when every unit is good.")
+    if not (isinstance(crews, Integral) and crews >= 1) and crews != math.inf:
+        problems.add("crews", f"it is a positive whole number, or inf, not {shown(crews)}.")
+    if order not in ORDERS:
+        problems.add("order", f"it is one of {listed(ORDERS)}, not {shown(order)}.")
+    for shock in [common_cause] if isinstance(common_cause, Mapping) else common_cause:
+        with problems.at("common_cause"):
+            shocks.append(_shock(shock, names))
+    problems.raise_if_any()
+    plant = Plant(units, holds, crews, order, shocks, fail_while_down)
+    start = plant.initial()
+    graph = explore(start, plant.moves, attributes=plant.attributes, params=params, max_states=max_states)
+    seen: Counter[str] = Counter()
+    renamed = {}
+    for state in graph:  # states that differ only in which clocks run are numbered
+        seen[name := plant.name(state)] += 1
+        renamed[state] = name if seen[name] == 1 else f"{name} ({seen[name]})"
+    graph.graph["initial"] = renamed[start]
+    _drop_idle_pauses(graph)
+    return nx.relabel_nodes(graph, renamed)
+
+
+def _drop_idle_pauses(graph: Any) -> None:
+    """A slot that is only ever taken while the system is down has no clock to pause."""
+    clocks = {clock for _, _, clock in graph.edges(data="clock")}
+    for _, marks in graph.nodes(data=True):
+        if "paused" in marks:
+            marks["paused"] = [clock for clock in marks["paused"] if clock in clocks]
+
+
+def _shock(given: object, names: list[str]) -> Shock:
+    if not isinstance(given, Mapping) or given.keys() != {"rate", "units"}:
+        raise ModelError(f"write {{'rate': ..., 'units': [...]}}, not {shown(given)}.")
+    struck = given["units"] if isinstance(given["units"], list | tuple | set) else [given["units"]]
+    for name in (name for name in struck if name not in names):
+        raise ModelError(f"unknown unit {shown(name)}.{did_you_mean(name, names)}")
+    return Shock(plain(quantity(given["rate"])), tuple(sorted(set(map(names.index, struck)))))

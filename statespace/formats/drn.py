@@ -1,0 +1,137 @@
+"""Storm's explicit format. For a CTMC its values are rates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from statespace import files
+from statespace.errors import ModelError, shown
+from statespace.formats import chains
+from statespace.formats.writing import tell_of_losses
+from statespace.model import Model
+
+_HEAD = re.compile(r"(state|action)\s+([^\s!\[]+)\s*(?:!\s*(\S+?)(?=[\s\[]|$))?\s*(?:\[([^\]]*)\])?(.*)", re.IGNORECASE)
+_LABEL = re.compile(r'"([^"]*)"|(\S+)')
+#: Storm rounds each rate, to six digits in its older versions.
+_EXIT_TOLERANCE = 2e-5
+
+
+def _header(lines: Iterator[str]) -> tuple[int, list[str]]:
+    """The number of states and the names of the rewards. A value may be on the next line."""
+    found: dict[str, list[str]] = {}
+    for line in lines:
+        if line.casefold() == "@model":
+            break
+        if line.startswith("@"):
+            key, *values = line.replace(":", " ", 1).split()
+            found[key.casefold()] = values
+        elif found:
+            next(reversed(found.values())).extend(line.split())
+        else:
+            raise ModelError(f"a DRN file starts with @type, not {shown(line)}.")
+        if (kind := " ".join(found.get("@type", ["CTMC"]))).upper() not in ("CTMC", ""):
+            raise ModelError(f"only a CTMC can be read, and not a {shown(kind)}.")
+        if found.get("@parameters") or found.get("@placeholders"):
+            raise ModelError("a parametric model cannot be read. Export it with values.")
+    else:
+        raise ModelError("the file ends before @model.")
+    if not found.get("@type") or len(found.get("@nr_states", ())) != 1:
+        raise ModelError("@type and @nr_states are wanted before @model.")
+    return chains.index(found["@nr_states"][0]), found.get("@reward_models", [])
+
+
+class _Reader:
+    def __init__(self, size: int, names: list[str]) -> None:
+        self.chain, self.names, self._size = chains.Chain(), names, size
+        self.amounts: dict[str, list[list[float]]] = {"state": [], "action": []}
+        self._exit: float | None = None
+        self._action: str | None = None
+        self._sum = 0.0
+
+    def read(self, lines: Iterator[str]) -> None:
+        chain = self.chain
+        for line in lines:
+            if line[0].isdigit() and self._action is not None:
+                target, _, text = line.partition(":")
+                rate = chains.number(text, 0)
+                chain.add(chain.size - 1, chains.index(target, self._size), rate, self._action)
+                self._sum += rate
+            elif head := _HEAD.fullmatch(line):
+                self._head(head[1].casefold(), *head.groups()[1:])
+            else:
+                raise ModelError(f"a state, an action or a transition is wanted, not {shown(line)}.")
+        self._close_state()
+        if chain.size != self._size:
+            raise ModelError(f"it has {chain.size:,} states, not {self._size:,}. It may be cut short.")
+
+    def _head(self, word: str, name: str, exit_rate: str | None, rewards: str | None, labels: str) -> None:
+        chain = self.chain
+        if word == "state":
+            self._close_state()
+            if chains.index(name, self._size) != chain.size:
+                raise ModelError(f"state {chain.size} is wanted next, not {name}.")
+            for quoted, bare in _LABEL.findall(labels):
+                chain.labels[quoted or bare].append(chain.size)
+            chain.size, self._action, self._sum = chain.size + 1, None, 0.0
+            self._exit = None if exit_rate is None else chains.number(exit_rate, 0)
+            self.amounts["action"].append([0.0] * len(self.names))
+        elif self._action is not None or not chain.size:
+            raise ModelError("each state of a CTMC has one action.")
+        else:
+            self._action = "" if name.isdecimal() or name == "__NOLABEL__" else name
+            self.amounts["action"].pop()
+        amounts = [chains.number(text) for text in rewards.split(",")] if rewards else None
+        if amounts and not self.names and len(amounts) == 1 and chain.size == 1:
+            self.names.append("reward")  # a single reward may have no name
+            self.amounts = {key: [[0.0] for _ in rows] for key, rows in self.amounts.items()}
+        if amounts and len(amounts) != len(self.names):
+            raise ModelError(f"{len(self.names)} rewards are wanted, not {len(amounts)}.")
+        self.amounts[word].append(amounts or [0.0] * len(self.names))
+
+    def _close_state(self) -> None:
+        if self._exit is not None and abs(self._exit - self._sum) > _EXIT_TOLERANCE * self._exit:
+            raise ModelError(
+                f"the rates of state {self.chain.size - 1} add up to {self._sum:.10g}, and not to "
+                f"its exit rate {self._exit:.10g}. Lines may be missing or cut short."
+            )
+
+
+def load(path: Path, up: Any, down: Any) -> Model:
+    """Read a file. An action's reward is earned on every firing out of its state."""
+    with chains.lines_of(path) as numbered:
+        lines = (line for line in numbered if not line.startswith("//"))
+        reader = _Reader(*_header(lines))
+        reader.read(lines)
+    chain, shape = reader.chain, (reader.chain.size, len(reader.names))
+    timed, fired = (np.reshape(reader.amounts[word], shape).T for word in ("state", "action"))
+    chain.state_rewards = dict(zip(reader.names, timed, strict=True))
+    chain.edge_rewards = {n: x[np.asarray(chain.source)] for n, x in zip(reader.names, fired, strict=True) if x.any()}
+    return chain.model(path, up, down)
+
+
+def save(model: Model, path: Path) -> None:
+    """The rewards of a state's edges become their mean, which leaves every measure as it was."""
+    losses: list[str] = []
+    process = chains.exported(model, path, losses)
+    per_edge, totals = chains.counted(process, losses), process.by_state(process.rate)
+    names, nothing = list({**process.state_rewards, **per_edge}), np.zeros(process.size)
+    per_action = {name: process.by_state(process.rate * x) / totals for name, x in per_edge.items()}
+    timed, fired = (
+        [f" {row}" * bool(names) for row in np.reshape([part.get(n, nothing) for n in names], (-1, process.size)).T.tolist()]
+        for part in (process.state_rewards, per_action)
+    )
+    matrix, labels = process.matrix(process.rate).copy(), chains.labels_by_state(process, list(process.state_labels))
+    matrix.sum_duplicates()
+    with files.replacing(path) as draft, draft.open("w", encoding="ascii", newline="\n") as file:
+        file.write(f"@type: CTMC\n@value_type: double\n@parameters\n\n@reward_models\n{' '.join(names)}\n")
+        file.write(f"@nr_states\n{process.size}\n@nr_choices\n{process.size}\n@model\n")
+        for state, total in enumerate(totals.tolist()):
+            row = slice(matrix.indptr[state], matrix.indptr[state + 1])
+            file.write(f"state {state} !{total}{timed[state]}{labels[state]}\n\taction 0{fired[state]}\n")
+            file.writelines(map("\t\t{} : {}\n".format, matrix.indices[row].tolist(), matrix.data[row].tolist()))
+    tell_of_losses(path, losses)

@@ -1,0 +1,71 @@
+"""The model file in JSON."""
+
+from __future__ import annotations
+
+import json
+import re
+from bisect import bisect
+from pathlib import Path
+from typing import Any
+
+from statespace import files
+from statespace.errors import ModelError, shown
+from statespace.formats.reading import model_of
+from statespace.formats.values import DEEPEST, Bare, Placed
+from statespace.formats.writing import document_of, tell_of_losses
+from statespace.model import Model
+
+_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]')
+
+
+def load(path: Path, up: Any, down: Any) -> Model:
+    """Read a file. The parser finishes objects in the order of their closing braces."""
+    text = files.read_text(path)
+    breaks = [match.start() for match in re.finditer("\n", text)]
+    opened: list[int] = []
+    lines = []
+    for match in _STRING_OR_BRACKET.finditer(text):
+        if match[0] in "[{":
+            opened.append(bisect(breaks, match.start()) + 1)
+            if len(opened) > DEEPEST:
+                raise ModelError(f"{path}, line {opened[-1]}: it is nested more than {DEEPEST} deep.")
+        elif match[0] in "]}" and opened:
+            line = opened.pop()
+            lines += [line] * (match[0] == "}")
+    places = (f"line {line}" for line in lines)
+
+    def placed(pairs: list[tuple[str, Any]]) -> Placed:
+        mapping = Placed(next(places))
+        for key, value in pairs:
+            if key in mapping:
+                raise ModelError(f"{path}, {mapping.place}: the key {shown(key)} is given twice.")
+            mapping[key], mapping.places[key] = value, getattr(value, "place", mapping.place)
+        return mapping
+
+    try:
+        document = json.loads(
+            text if text.strip() else "null", object_pairs_hook=placed, parse_int=Bare, parse_float=Bare
+        )
+    except json.JSONDecodeError as error:
+        hint = " The file may be cut short." if opened else ""
+        raise ModelError(f"{path}, line {error.lineno}: this is not valid JSON: {error.msg}.{hint}") from None
+    return model_of(document, path, up, down)
+
+
+def save(model: Model, path: Path) -> None:
+    """One line for each state and transition."""
+    losses: list[str] = []
+
+    def inline(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    def block(key: str, value: Any) -> str:
+        if key == "states":
+            return "{\n" + ",\n".join(f"    {inline(k)}: {inline(v)}" for k, v in value.items()) + "\n  }"
+        if key == "transitions":
+            return "[\n" + ",\n".join(f"    {inline(edge)}" for edge in value) + "\n  ]"
+        return inline(value)
+
+    parts = (f"  {inline(k)}: {block(k, v)}" for k, v in document_of(model, path, losses).items())
+    files.write(path, "{\n" + ",\n".join(parts) + "\n}\n")
+    tell_of_losses(path, losses)

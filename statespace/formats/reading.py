@@ -1,0 +1,119 @@
+"""From a *document*, the model file as nested data, to a model. Most readers end here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from statespace.errors import ModelError, Problems, did_you_mean, shown
+from statespace.formats import units
+from statespace.formats.values import Placed, flag, folded, is_blank, place_of
+from statespace.model import Model, assemble
+from statespace.process.attributes import READERS
+from statespace.process.declaration import state_place
+from statespace.process.declaring import declare
+
+FORMAT = 1
+TOP_KEYS = ("format", "states", "transitions", *READERS["graph"], *units.KEYS)
+EDGE_KEYS = ("from", "to", *READERS["edge"])
+Item = tuple[str, Mapping[Any, Any], str]
+
+
+def _name(value: object, role: str) -> str:
+    if value is None or value == "" or not isinstance(value, str | int):
+        raise ModelError(f"{role} must name a state" + ("." if value in (None, "") else f", not {shown(value)}."))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def model_of(
+    document: object, path: Path, up: Any, down: Any, problems: Problems | None = None
+) -> Model:
+    """Check a document. One `ModelError` lists all that is wrong, with any earlier `problems`."""
+    problems = problems or Problems(str(path))
+    if not isinstance(document, Mapping):
+        what = "is empty" if is_blank(document) else "must have keys, such as 'transitions'"
+        raise ModelError(f"{path}, line 1: it {what}.")
+    top = folded(document, TOP_KEYS, "", problems)
+    if (version := str(top.pop("format", FORMAT))) not in (str(FORMAT), f"{FORMAT}.0"):
+        raise ModelError(
+            f"{path}, {place_of(top, 'format')}: it is in format {shown(version)}, but this version "
+            f"of statespace reads format {FORMAT}. If the file is newer, upgrade statespace."
+        )
+    for key in (key for key in top if key not in TOP_KEYS):
+        if hint := misspelt(key):
+            problems.add(place_of(top, key), f"unknown key {shown(key)}.{hint}")
+    graph = {key: value for key, value in top.items() if key not in TOP_KEYS or key in READERS["graph"]}
+    if isinstance(graph.get("params"), Mapping):
+        graph["params"] = {str(k): None if is_blank(v) else v for k, v in graph["params"].items()}
+    if isinstance(groups := graph.get("dependence"), list):
+        graph["dependence"] = [dict(folded(g, ("clocks", "copula"), "dependence", problems)) for g in groups]
+    if "units" in top:
+        generated = units.graph_of(top, problems)
+        states = [(name, marks, "") for name, marks in generated.nodes(data=True)]
+        edges = [(*edge, "") for edge in generated.edges(data=True)]
+    else:
+        for key in (key for key in units.KEYS if key in top):
+            problems.add(place_of(top, key), f"{key!r} applies only to a file that lists 'units'.")
+        edges = list(_edges(top, problems))
+        states = _all_states(list(_states(top, problems)), edges, graph, problems)
+    return assemble(*declare(graph, states, edges, up=up, down=down, problems=problems))
+
+
+def misspelt(key: str) -> str:
+    """A hint, if a key that is not ours looks like one at the top of a file."""
+    other_names = {"edges": "transitions", "nodes": "states"}
+    if key in other_names:
+        return f" Did you mean {other_names[key]!r}?"
+    return did_you_mean(key, TOP_KEYS, closeness=0.8)
+
+
+def _states(top: Placed, problems: Problems) -> Iterator[Item]:
+    given, place = top.get("states", {}), place_of(top, "states")
+    if isinstance(given, list) and all(isinstance(name, str) for name in given):
+        given = Placed(place, dict.fromkeys(given))
+    if not isinstance(given, Mapping):
+        problems.add(place, "'states' must map each state's name to its attributes.")
+        return
+    for name, marks in given.items():
+        line = place_of(given, name)
+        marks = folded(marks, READERS["state"], state_place(name, line), problems)
+        for key in {"up", "down"} & marks.keys():
+            with problems.at(f"{state_place(name, line)}, {key}"):
+                marks[key] = flag(marks.pop(key))
+        yield str(name), marks, line
+
+
+def _edges(top: Placed, problems: Problems) -> Iterator[tuple[str, str, Mapping[Any, Any], str]]:
+    given, place = top.get("transitions"), place_of(top, "transitions")
+    if not isinstance(given, list):
+        problems.add(place, "a list of 'transitions', or of 'units', is wanted.")
+        problems.raise_if_any()
+    for number, item in enumerate(given or (), 1):
+        edge = folded(item, EDGE_KEYS, f"{place}, transition {number}", problems)
+        with problems.at(edge.place):
+            source, target = (_name(edge.pop(end, None), repr(end)) for end in ("from", "to"))
+            yield source, target, edge, edge.place
+
+
+def _all_states(listed: list[Item], edges: list[Any], graph: dict[str, Any], problems: Problems) -> list[Item]:
+    """The states listed, and those that only transitions name, unless they look like slips."""
+    initial = graph.get("initial")
+    if isinstance(initial, Mapping):
+        graph["initial"] = {str(name): chance for name, chance in initial.items()}
+    names = {name for name, _, _ in listed}
+    left = {edge[0] for edge in edges}
+    entered = {edge[1] for edge in edges} | {str(initial if initial is not None or not edges else edges[0][0])}
+    spellings = {name.casefold(): name for name in names}
+    states = listed[:]
+    for source, target, _, line in edges:
+        for name in (source, target):
+            if name in names or (listed and not (name in left and name in entered)):
+                continue
+            if (other := spellings.setdefault(name.casefold(), name)) != name:
+                problems.add(line, f"states {name!r} and {other!r} differ only in letter case. If both are meant, declare both.")
+            names.add(name)
+            states.append((name, {}, line))
+    if len(states) > len(listed):
+        graph.setdefault("initial", edges[0][0])
+    return states

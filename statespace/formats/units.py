@@ -1,0 +1,60 @@
+"""A model file that lists `units` in place of states and transitions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from statespace.build import Unit, system
+from statespace.errors import ModelError, Problems, did_you_mean, shown
+from statespace.formats.values import Placed, flag, folded, place_of
+
+KEYS = ("units", "works", "crews", "order", "common_cause", "fail_while_down", "max_states")
+_UNIT_KEYS = [field.name for field in fields(Unit)]
+
+
+def _whole(value: object) -> Any:
+    text = str(value).strip().casefold()
+    if text in ("inf", ".inf"):
+        return math.inf
+    return int(text) if text.isdecimal() and len(text) < 20 else value
+
+
+def graph_of(top: Placed, problems: Problems) -> Any:
+    """The graph that the top of such a file describes."""
+    for key in (key for key in ("states", "transitions") if key in top):
+        problems.add(place_of(top, key), f"give 'units' or {key!r}, not both.")
+    given, place, units = top["units"], place_of(top, "units"), []
+    if not isinstance(given, Mapping | list):
+        problems.add(place, "'units' must map each unit's name to its attributes.")
+        given = []
+    for name, item in given.items() if isinstance(given, Mapping) else ((None, x) for x in given):
+        marks = folded(item, _UNIT_KEYS, place_of(given, name) or place, problems)
+        with problems.at(place_of(given, name) or marks.place):
+            units.append(_unit({"name": str(name)} | marks if name is not None else marks))
+    options = {key: top[key] for key in KEYS[1:] if key in top}
+    options |= {key: _whole(top[key]) for key in ("crews", "max_states") if key in top}
+    if "works" not in top:
+        problems.add(place, "'works' must say when the system is up, such as 'A and (B or C)'.")
+    with problems.at(place_of(top, "fail_while_down")):
+        options["fail_while_down"] = flag(top.get("fail_while_down", False))
+    shocks = top.get("common_cause", [])
+    options["common_cause"] = [
+        folded(shock, ("rate", "units"), place_of(top, "common_cause"), problems)
+        for shock in (shocks if isinstance(shocks, list) else [shocks])
+    ]
+    problems.raise_if_any()
+    with problems.at(place_of(top, "works")):
+        return system(units, **options)
+    raise ModelError(problems.message())
+
+
+def _unit(marks: dict[str, Any]) -> Unit:
+    for key in (key for key in marks if key not in _UNIT_KEYS):
+        hint = did_you_mean(key, _UNIT_KEYS) or f" There are {', '.join(_UNIT_KEYS)}."
+        raise ModelError(f"a unit has no {shown(key)}.{hint}")
+    if not {"name", "life"} <= marks.keys():
+        raise ModelError("a unit needs a name and a life.")
+    return Unit(**marks | {key: _whole(marks[key]) for key in ("count", "running") if key in marks})

@@ -1,0 +1,137 @@
+"""Values as files hold them: text whose meaning depends on where it stands."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from statespace.errors import ModelError, Problems, shown
+
+DEEPEST = 50
+_FLAGS = {
+    **dict.fromkeys(("true", "yes", "y", "on", "1", "1.0", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("false", "no", "n", "off", "0", "0.0", "falsch", "faux", "falso"), False),
+}
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,300})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")
+
+
+class Bare(str):
+    """Text written without quotes: a name where one is wanted, and otherwise perhaps a number."""
+
+    __slots__ = ()
+
+
+class Placed(dict[Any, Any]):
+    """A mapping that knows its `place` in a file, and the place of each key."""
+
+    def __init__(self, place: str, items: Any = ()) -> None:
+        super().__init__(items)
+        self.place, self.places = place, dict[Any, str]()
+
+
+def place_of(item: object, key: object = None) -> str:
+    """Where a mapping, or one of its keys, stands; or "" if that is unknown."""
+    return item.places.get(key, item.place) if isinstance(item, Placed) else ""
+
+
+def is_blank(value: object) -> bool:
+    """Whether a value is left out."""
+    return value is None or (isinstance(value, Bare) and value in ("", "~", "null", "Null", "NULL"))
+
+
+def folded(item: object, known: Collection[str], place: str, problems: Problems) -> Placed:
+    """A mapping with our keys in lower case, and the values of the others given their types."""
+    found = Placed(place_of(item) or place)
+    if not isinstance(item, Mapping):
+        if not is_blank(item):
+            problems.add(place, f"keys and values are wanted here, not {shown(item)}.")
+        return found
+    for key, value in item.items():
+        name = word if (word := str(key).strip().casefold()) in known else str(key)
+        if name in found:
+            problems.add(place_of(item, key), f"{name!r} is given twice.")
+        found.places[name] = place_of(item, key) or place
+        if name not in known:
+            found[name] = typed(value)
+        elif name in ("from", "to") or not is_blank(value):
+            found[name] = _plain(value)
+    return found
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return list(map(str, value))
+    return str(value) if isinstance(value, str) else value
+
+
+def flag(value: object) -> bool:
+    """Yes or no, in any of the usual spellings."""
+    if (word := str(value).strip().casefold()) not in _FLAGS:
+        raise ModelError(f"{shown(value)} is not yes or no.")
+    return _FLAGS[word]
+
+
+def typed(value: Any) -> Any:
+    """A value that is not ours, with its bare text read as JSON would read it."""
+    if isinstance(value, Mapping):
+        return {str(key): typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(typed, value))
+    if not isinstance(value, Bare):
+        return value
+    if value in ("true", "false", "null") or _NUMBER.fullmatch(value):
+        return json.loads(value)
+    return str(value)
+
+
+def jsonable(value: Any, depth: int = 0) -> Any:
+    """A value that is not ours as plain data; `TypeError` if it is anything else."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if depth < DEEPEST // 2 and isinstance(value, Mapping) and all(isinstance(k, str) for k in value):
+        return {key: jsonable(item, depth + 1) for key, item in value.items()}
+    if depth < DEEPEST // 2 and isinstance(value, list | tuple):
+        return [jsonable(item, depth + 1) for item in value]
+    if value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise TypeError
+
+
+def encoded(value: Any) -> str:
+    """One piece of text for any plain data: JSON, unless it is text that `decoded` leaves alone."""
+    if isinstance(value, str) and value and decoded(value) == value == value.strip():
+        return value
+    return json.dumps(value, ensure_ascii=False)
+
+
+def decoded(text: str) -> Any:
+    """The inverse of `encoded`."""
+    if text[:1] in ("[", "{", '"') and deepest(text) <= DEEPEST:
+        try:
+            return json.loads(text)
+        except ValueError:
+            return text
+    return typed(Bare(text))
+
+
+def deepest(text: str) -> int:
+    """How deeply brackets nest in JSON."""
+    brackets = re.findall(r"[\[\]{}]", re.sub(r'"(?:[^"\\]|\\.)*+"?', "", text))
+    return int(np.cumsum([1 if bracket in "[{" else -1 for bracket in brackets]).max(initial=0))
+
+
+def joined(names: Iterable[str]) -> str:
+    """Names with commas between; or as a JSON list, if that would not read back."""
+    names = list(names)
+    return text if split(text := ", ".join(names)) == names else json.dumps(names, ensure_ascii=False)
+
+
+def split(text: str) -> Any:
+    """The inverse of `joined`."""
+    if text.startswith("[") and isinstance(names := decoded(text), list):
+        return names
+    return [name for part in re.split("[,;]", text) if (name := part.strip())]

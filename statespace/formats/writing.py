@@ -1,0 +1,80 @@
+"""From a model to a *document*: the model file as nested data."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from statespace.distributions.family import Family
+from statespace.distributions.reading import has_text_form
+from statespace.errors import Problems, listed, shown, warn
+from statespace.formats.reading import EDGE_KEYS, FORMAT, TOP_KEYS, misspelt
+from statespace.formats.values import jsonable
+from statespace.model import Model, declaration_of
+from statespace.process import graphs
+from statespace.process.attributes import READERS, says_down
+
+
+def tell_of_losses(path: Path, losses: Collection[str]) -> None:
+    """Warn of what a saved file does not hold."""
+    if losses:
+        warn(f"{path} cannot hold {'; nor '.join(losses)}. YAML, JSON and GraphML hold the most.")
+
+
+def document_of(model: Model, path: Path, losses: list[str]) -> dict[str, Any]:
+    """The document, in which names are text. What no file can hold is added to `losses`."""
+    declaration, problems, dropped = declaration_of(model), Problems(f"saving {path}"), []
+    names = [unicodedata.normalize("NFC", str(state.name)) for state in declaration.states]
+    taken: dict[str, Any] = {}
+    for name, state in zip(names, declaration.states, strict=True):
+        if (other := taken.setdefault(name, state)) is not state:
+            problems.add(declaration.place(state), f"as text it is the same as {shown(other.name)}.")
+        if not name:
+            problems.add(declaration.place(state), "in a file, a state needs a name.")
+        if state.up and says_down(name, state.labels):
+            problems.add(declaration.place(state), "it is up, but a file would read 'down' as down.")
+    for edge in declaration.edges:
+        if edge.dist is not None and not has_text_form(edge.dist):
+            problems.add(declaration.place(edge), f"{shown(edge.dist)} has no text form.")
+    problems.raise_if_any()
+
+    def written(marks: Mapping[Any, Any], foreign: Mapping[Any, Any], ours: Collection[str]) -> dict[str, Any]:
+        kept = {}
+        for key, value in marks.items():
+            try:
+                clashes = key in foreign and (
+                    not isinstance(key, str) or key.strip().casefold() in ours or (ours is TOP_KEYS and misspelt(key))
+                )
+                if clashes:
+                    raise TypeError
+                kept[key] = jsonable(value) if key in foreign else _text(value)
+            except TypeError:
+                dropped.append(key)
+        return kept
+
+    top = graphs.graph_attributes(declaration)
+    initial = top["initial"]
+    top["initial"] = {str(k): p for k, p in initial.items()} if isinstance(initial, dict) else str(initial)
+    document = {"format": FORMAT} | written(top, declaration.foreign, TOP_KEYS)
+    document["states"] = {
+        name: written(graphs.state_attributes(state), state.foreign, READERS["state"])
+        for name, state in zip(names, declaration.states, strict=True)
+    }
+    document["transitions"] = [
+        {"from": names[edge.source], "to": names[edge.target]}
+        | written(graphs.edge_attributes(edge), edge.foreign, EDGE_KEYS)
+        for edge in declaration.edges
+    ]
+    if dropped:
+        losses.append(f"the attributes {listed(dict.fromkeys(dropped))}, which are not plain data")
+    return document
+
+
+def _text(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _text(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_text, value))
+    return str(value) if isinstance(value, Family) else value

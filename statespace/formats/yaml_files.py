@@ -1,0 +1,154 @@
+"""The model file in YAML. Scalars stay text until their place tells what they are."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from statespace import files
+from statespace.errors import ModelError, shown
+from statespace.formats.reading import model_of
+from statespace.formats.values import DEEPEST, Bare, Placed
+from statespace.formats.writing import document_of, tell_of_losses
+from statespace.model import Model
+
+#: How many values aliases may stand for, in all.
+_MOST_ALIASED = 1_000_000
+
+
+class _Builder:
+    """Builds plain data from the parser's events, so no tag can make an object."""
+
+    def __init__(self, events: Iterator[Any]) -> None:
+        self._events, self.line = events, 1
+        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._count = self._aliased = self._reached = 0
+
+    def _next(self) -> Any:
+        event = next(self._events)
+        self.line = event.start_mark.line + 1
+        return event
+
+    def document(self) -> Any:
+        self._next()
+        if isinstance(self._next(), yaml.StreamEndEvent):
+            return None
+        document = self._value(self._next(), 0)
+        self._next()
+        if not isinstance(self._next(), yaml.StreamEndEvent) and self._value(self._next(), 0):
+            raise ModelError("a file holds one model, but another document starts here.")
+        return document
+
+    def _value(self, event: Any, depth: int) -> Any:
+        before, reached, self._reached = self._count, self._reached, depth
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise ModelError(f"the alias *{event.anchor} comes before the end of its anchor.")
+            value, size, height = self._anchors[event.anchor]
+            self._count, self._aliased = self._count + size, self._aliased + size
+            self._reached += height
+            if self._aliased > _MOST_ALIASED:
+                raise ModelError(f"its aliases stand for more than {_MOST_ALIASED:,} values.")
+        if self._reached > DEEPEST:
+            raise ModelError(f"it is nested more than {DEEPEST} deep.")
+        if not isinstance(event, yaml.AliasEvent):
+            value, self._count = self._fresh(event, depth), self._count + 1
+            if event.anchor:
+                self._anchors[event.anchor] = value, self._count - before, self._reached - depth
+        self._reached = max(self._reached, reached)
+        return value
+
+    def _fresh(self, event: Any, depth: int) -> Any:
+        if event.tag and event.tag.rpartition(":")[2] not in ("str", "int", "float", "bool", "map", "seq", "!"):
+            raise ModelError(f"a model file has no use for the tag {shown(event.tag)}.")
+        if isinstance(event, yaml.ScalarEvent):
+            return event.value if event.style else Bare(event.value)
+        if isinstance(event, yaml.SequenceStartEvent):
+            items = []
+            while not isinstance(event := self._next(), yaml.SequenceEndEvent):
+                items.append(self._value(event, depth + 1))
+            return items
+        return self._mapping(depth, event.flow_style)
+
+    def _mapping(self, depth: int, in_braces: bool) -> Placed:
+        mapping, inherited = Placed(f"line {self.line}"), []
+        while not isinstance(event := self._next(), yaml.MappingEndEvent):
+            key, place = self._value(event, depth + 1), f"line {self.line}"
+            if not isinstance(key, str):
+                raise ModelError(f"a key must be text, not {shown(key)}.")
+            if key in mapping:
+                raise ModelError(f"the key {shown(key)} is given twice; first on {mapping.places[key]}.")
+            value = self._value(self._next(), depth + 1)
+            if in_braces and isinstance(value, Bare) and (not value or value.count("(") > value.count(")")):
+                if value or not key[:1].isalpha():
+                    raise ModelError(
+                        f"a comma has cut a value in two, near {shown(value or key)}. Inside braces, "
+                        "put a law in quotes, and write numbers with a decimal point."
+                    )
+            if isinstance(key, Bare) and key == "<<":
+                inherited += value if isinstance(value, list) else [value]
+            else:
+                mapping[key], mapping.places[key] = value, place
+        for parent in inherited:
+            if not isinstance(parent, dict):
+                raise ModelError("'<<' merges mappings, and nothing else.")
+            mapping.update({key: value for key, value in parent.items() if key not in mapping})
+        return mapping
+
+
+def load(path: Path, up: Any, down: Any) -> Model:
+    """Read a file."""
+    text = files.read_text(path)
+    builder = _Builder(yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
+    try:
+        document = builder.document()
+    except ModelError as error:
+        raise ModelError(f"{path}, line {builder.line}: {error}") from None
+    except yaml.YAMLError as error:
+        mark, why = getattr(error, "problem_mark", None), getattr(error, "problem", None)
+        line = mark.line + 1 if mark else text.encode().count(b"\n", 0, getattr(error, "position", 0)) + 1
+        cause = " ".join(filter(None, (why or getattr(error, "reason", ""), getattr(error, "context", ""))))
+        hint = " The file may be cut short." if line >= text.count("\n") + 1 else ""
+        raise ModelError(f"{path}, line {line}: this is not valid YAML: {cause}.{hint}") from None
+    return model_of(document, path, up, down)
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_str(self, data: str) -> Any:
+        plain = data.isprintable() and not data.lstrip("-")[:1].isdigit()
+        return self.represent_scalar("tag:yaml.org,2002:str", data, None if plain else '"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def _inline(value: Any) -> str:
+    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": math.inf}
+    return str(yaml.dump([value], Dumper=_Dumper, default_flow_style=True, **options)).strip()[1:-1]
+
+
+def save(model: Model, path: Path) -> None:
+    """One line for each state and transition. The closing bracket shows a file that is cut short."""
+    losses: list[str] = []
+    document, lines = document_of(model, path, losses), []
+    for key, value in document.items():
+        if key == "transitions":
+            lines += ["transitions: [", *(f"  {_inline(edge)}," for edge in value), "]"]
+        elif key in ("params", "states"):
+            lines += [f"{key}:", *(f"  {_entry(name, item)}" for name, item in value.items())]
+        else:
+            lines.append(_entry(key, value))
+    files.write(path, "\n".join(lines) + "\n")
+    tell_of_losses(path, losses)
+
+
+def _entry(key: str, value: Any) -> str:
+    name = _inline(key)
+    return f"{name}: {_inline(value)}" if len(name) < 200 else f"? {name}\n  : {_inline(value)}"
