@@ -56,6 +56,12 @@ class Asking:
         self.process, self._declaration, self._options = process, declaration, dict(options)
         self._arithmetic = DOUBLES
 
+    def with_options(self, options: Options) -> Asking:
+        """This call, for a measure with these options."""
+        _check(options)
+        self._options = dict(options)
+        return self
+
     def rebind(self, arithmetic: Arithmetic) -> None:
         """Go on in another arithmetic, in which the decimals that the user wrote are exact."""
         self._arithmetic = arithmetic

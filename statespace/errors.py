@@ -6,6 +6,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import currentframe
 
 _MOST_LISTED = 40
@@ -83,8 +84,25 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(map(shown, every[:most])) + surplus
 
 
+_notes = ContextVar[list[str] | None]("notes", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather this package's warnings in a list, in this thread alone, in place of issuing them."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning at the line of the user's code that called into this package."""
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
+        return
     frame, level = currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1

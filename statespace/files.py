@@ -78,14 +78,20 @@ def read_text(path: Path, most: int = MOST_BYTES) -> str:
     raise ModelError(f"{path}, line {line}: this is not text in UTF-8, UTF-16 or Windows-1252.")
 
 
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a path to write to, which takes the place of `path` only if all goes well."""
+def require_folder(path: PathLike) -> None:
+    """Refuse a path at which no file can be written."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise MissingFile(f"{path}: there is no folder {Path(path).parent}.")
     if target.is_dir():
         raise ModelError(f"{path}: it is a folder.")
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a path to write to, which takes the place of `path` only if all goes well."""
+    target = Path(path).resolve()
+    require_folder(path)
     draft = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:
         yield draft

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -343,3 +343,13 @@ def as_model(model: Any) -> Model:
 def declaration_of(model: Model) -> Declaration:
     """The model as declared; for a bare matrix, as it might have been."""
     return model._declaration or graphs.declared(model._process)
+
+
+class Redirected(Model):
+    """A model whose measures put their questions to `call`, which may answer in any arithmetic."""
+
+    def __init__(self, call: Asking) -> None:
+        self._declaration, self._process, self._call = None, call.process, call
+
+    def _asking(self, options: Options) -> AbstractContextManager[Asking]:
+        return nullcontext(self._call.with_options(options))

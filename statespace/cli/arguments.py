@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import statespace
@@ -32,6 +33,7 @@ Method = Annotated[
 ]
 Rtol = Annotated[float | None, typer.Option(help="The relative tolerance.")]
 Seed = Annotated[int | None, typer.Option(help="The seed, where something is simulated.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def open_model(
@@ -76,3 +78,24 @@ def numbers(text: str, option: str) -> list[float]:
         return [evaluate(value, {}) for value in values]
     except ModelError as error:
         raise ModelError(f"{option}: {error}") from None
+
+
+def bounds(text: str, option: str) -> tuple[float, float]:
+    """The value of an option that is written LOW:HIGH."""
+    ends = numbers(text.replace(":", ","), option)
+    if len(ends) != 2:
+        raise ModelError(f"{option} takes LOW:HIGH, not {shown(text)}.")
+    return min(ends), max(ends)
+
+
+def values(text: str, option: str) -> list[float]:
+    """The value of an option that is written 1,2,5 or LOW:HIGH:COUNT, perhaps followed by :log."""
+    if ":" not in text:
+        return numbers(text, option)
+    parts, log = numbers(text.removesuffix(":log").replace(":", ","), option), text.endswith(":log")
+    if len(parts) != 3 or not parts[2].is_integer() or not 1 <= parts[2] <= 10**7:
+        raise ModelError(f"{option} takes 1,2,5 or LOW:HIGH:COUNT, not {shown(text)}.")
+    if log and min(parts[:2]) <= 0:
+        raise ModelError(f"{option}: a logarithmic range must be positive, not {shown(text)}.")
+    spaced = (np.geomspace if log else np.linspace)(parts[0], parts[1], int(parts[2]))
+    return [float(f"{x:.15g}") for x in spaced]

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from statespace.cli import arguments
 from statespace.cli.terminal import print_line, print_table, strict_json
 from statespace.errors import ModelError, did_you_mean, listed, shown
 from statespace.models.papers import PAPERS
@@ -16,7 +17,7 @@ def reproduce(
     paper: Annotated[
         str | None, typer.Argument(help=f"One of {', '.join(PAPERS)}. By default, all.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: arguments.Json = False,
 ) -> None:
     """Recompute the published figures, and set each beside the printed one."""
     chosen = {"fgm-parallel": "fgm", "fgm-spares": "fgm"}.get(paper or "", paper)

@@ -27,10 +27,10 @@ def solve(
     ] = 10,
     up: arguments.Up = None,
     down: arguments.Down = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: arguments.Json = False,
 ) -> None:
     """Print a model's MTSF, long-run measures and rewards, and R(t) and P_up(t)."""
-    times = None if at is None else arguments.numbers(at, "--at")
+    times = None if at is None else arguments.values(at, "--at")
     opened = arguments.open_model(model, settings, up, down)
     summary = summarise(opened, times, method=method, rtol=rtol, seed=seed, seconds=seconds)
     if as_json:

@@ -7,6 +7,7 @@ A law that SciPy knows by name has the text form ``scipy.lognorm(s=0.5, scale=2)
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -64,7 +65,8 @@ class SciPyLaw(Distribution):
 
     def _call(self, old_name: str, new_name: str, argument: Array) -> Any:
         function = getattr(self._law, old_name, None) or getattr(self._law, new_name)
-        return np.asarray(function(argument), dtype=float)
+        with warnings.catch_warnings(action="ignore"):  # far tails, which callers check
+            return np.asarray(function(argument), dtype=float)
 
     def __reduce__(self) -> tuple[Any, ...]:
         rebuild, arguments = super().__reduce__()
@@ -86,19 +88,39 @@ class _Continuous(SciPyLaw):
         return float(self._law.mean())
 
     def _cdf(self, t: Array) -> Any:
-        return self._call("cdf", "cdf", t)
+        return np.clip(self._or_limit(self._call("cdf", "cdf", t), t > self._median), 0, 1)
 
     def _sf(self, t: Array) -> Any:
-        return self._call("sf", "ccdf", t)
+        return np.clip(self._or_limit(self._call("sf", "ccdf", t), t < self._median), 0, 1)
 
     def _pdf(self, t: Array) -> Any:
-        return self._call("pdf", "pdf", t)
+        return self._or_limit(self._call("pdf", "pdf", t), 0.0)
 
     def _ppf(self, p: Array) -> Any:
-        return np.maximum(self._call("ppf", "icdf", p), 0.0)
+        return self._checked(self._call("ppf", "icdf", p), p, self._cdf, super()._ppf)
 
     def _isf(self, q: Array) -> Any:
-        return np.maximum(self._call("isf", "iccdf", q), 0.0)
+        return self._checked(self._call("isf", "iccdf", q), q, self._sf, super()._isf)
+
+    @cached_property
+    def _median(self) -> float:
+        return float(self._call("ppf", "icdf", np.array(0.5)))
+
+    @staticmethod
+    def _or_limit(values: Array, limit: Any) -> Array:
+        """Far down a tail, some of SciPy's formulas give NaN."""
+        return np.where(np.isnan(values), limit, values)
+
+    def _checked(self, times: Array, chances: Array, tail: Any, bisection: Any) -> Array:
+        """SciPy's quantiles, but found again where its search has failed far down a tail."""
+        times, far = np.array(np.maximum(times, 0.0)), (chances > 0) & (chances < 1e-8)
+        if far.any():
+            fits = abs(tail(times[far]) - chances[far]) <= 1e-3 * chances[far] + 1e-14 * (self._support()[1] < math.inf)
+            far = np.array(far)
+            far[far] = ~fits
+        if far.any():
+            times[far] = bisection(chances[far])
+        return times
 
     def _support(self) -> tuple[float, float]:
         low, high = self._law.support()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,13 +40,15 @@ def bind(
     arithmetic: Arithmetic = DOUBLES,
     values: Mapping[str, Any] | None = None,
     problems: Problems | None = None,
+    reader: Callable[..., Numbers] = Numbers,
 ) -> Process:
     """The process of a declaration, in any arithmetic.
 
-    `values`, if given, stand in for the declared parameters. Numbers are checked only in doubles.
+    `values`, if given, stand in for the declared parameters. Numbers are checked only in doubles,
+    unless another `reader` of them does so.
     """
     problems = problems or Problems(declaration.subject)
-    binder = _Binder(declaration, Numbers(declaration, arithmetic, values, problems))
+    binder = _Binder(declaration, reader(declaration, arithmetic, values, problems))
     moves = binder.moves()
     state_amounts = [binder.amounts((), s.rewards, s) for s in declaration.states]
     initial, dependence = binder.initial(), binder.dependence()

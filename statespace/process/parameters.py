@@ -11,10 +11,14 @@ from statespace.expressions import Arithmetic, Quantity, evaluate, names_in
 
 
 def resolve(
-    params: Mapping[str, Quantity], arithmetic: Arithmetic, problems: Problems
+    params: Mapping[str, Quantity], arithmetic: Arithmetic, problems: Problems, given: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """The value of each parameter that has one: that is, which rests on no unknown name."""
-    needs = {name: sorted(names_in(value)) for name, value in params.items()}
+    """The value of each parameter that has one: that is, which rests on no unknown name.
+
+    Values that are `given` take the place of those declared.
+    """
+    values = dict(given or {})
+    needs = {name: sorted(names_in(value)) for name, value in params.items() if name not in values}
     while True:
         try:
             order = list(TopologicalSorter(needs).static_order())
@@ -23,12 +27,11 @@ def resolve(
             cycle = error.args[1][::-1]
             problems.add(f"parameter {cycle[0]!r}", f"it depends on itself: {' -> '.join(cycle)}.")
             needs = {name: names for name, names in needs.items() if name not in cycle}
-    values: dict[str, Any] = {}
     for name in order:
         if name in needs and all(other in values for other in needs[name]):
             with problems.at(f"parameter {name!r}"):
                 values[name] = evaluate(params[name], values, arithmetic)
-    return {name: values[name] for name in params if name in values}
+    return {name: values[name] for name in (*params, *values) if name in values}
 
 
 def unknown_names(names: frozenset[str], params: Mapping[str, Quantity]) -> list[str]:

@@ -1,0 +1,67 @@
+"""The value of a parameter at which a measure meets a target."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from numbers import Real
+
+import numpy as np
+from scipy import optimize
+
+from statespace.errors import ModelError, collected, shown
+from statespace.estimate import Estimate
+from statespace.model import Model, as_model
+from statespace.studies.measures import Measure, interval, read, require_parameters, title, value_at
+
+
+def solve_for(
+    model: Model, measure: Measure, param: str, *, target: float = 0, between: tuple[float, float]
+) -> Estimate:
+    """The value of `param`, `between` two bounds, at which a measure equals `target`.
+
+    The measure must be on opposite sides of the target at the two bounds. The result's error
+    includes what the measure's own error does to it.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> model = ss.Model(ss.models.standby(repair=None))
+    >>> print(f"{solve_for(model, 'mtsf', 'a1', target=500, between=(1e-4, 1)):.6g}")
+    0.004
+    """
+    model, function, (low, high) = as_model(model), read(measure), interval(between, "between")
+    require_parameters(model, [param])
+    if not isinstance(target, Real) or not math.isfinite(target):
+        raise ModelError(f"target must be a finite number, not {shown(target)}.")
+
+    @cache
+    def value(x: float) -> float:
+        with collected():  # only the accuracy at the root matters
+            return value_at(model, function, {param: x})
+
+    def miss(x: float) -> float:
+        return float(np.clip(value(x) - target, -1e150, 1e150))
+
+    def noise(x: float) -> float:
+        return float(getattr(value(x), "error", 0.0))
+
+    if not miss(low) * np.sign(miss(high)) <= 0:
+        raise ModelError(
+            f"{title(measure)} does not cross {target:g} between these bounds: it is {value(low):.8g} "
+            f"at {param} = {low:g}, and {value(high):.8g} at {param} = {high:g}."
+        )
+    # Within a tenth of its own error the measure is as good as on target, and the search stops.
+    root = optimize.brentq(lambda x: miss(x) * (abs(miss(x)) > noise(x) / 10), low, high, xtol=1e-300, rtol=1e-14, maxiter=2000)
+    found = value_at(model, function, {param: root})
+    blur = abs(miss(root)) + noise(root)
+    if abs(miss(root)) > noise(root) + 1e-6 * min(abs(miss(low)), abs(miss(high))) + 1e-9 * abs(target):
+        raise ModelError(f"{title(measure)} jumps over {target:g} at {param} = {root:.10g}, where it is {found:.8g}.")
+    step = 1e-7 * (abs(root) or high - low)
+    while True:  # widen until the slope stands clear of the noise
+        left, right = max(root - step, low), min(root + step, high)
+        if (rise := abs(miss(right) - miss(left))) > 8 * blur or (left, right) == (low, high):
+            break
+        step *= 10
+    error = min(2 * blur * (right - left) / (rise or 1e-300), high - low) + 2e-14 * abs(root)
+    return Estimate(root, error, getattr(found, "method", "brent"))

@@ -1,0 +1,91 @@
+"""The spread of a measure when the parameters are uncertain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from statespace.distributions.reading import as_law
+from statespace.errors import ModelError, Problems, shown
+from statespace.model import Model, as_model
+from statespace.studies.measures import Measure, read_all, require_parameters
+from statespace.studies.points import evaluate
+from statespace.studies.sweeping import MOST_POINTS
+
+_REPLICATES = 8
+_QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+
+
+def uncertainty(
+    model: Model,
+    measure: Measure | Iterable[Measure] | Mapping[str, Measure],
+    laws: Mapping[str, Any],
+    *,
+    samples: int = 1024,
+    seed: int | None = 0,
+    executor: Executor | None = None,
+) -> Any:
+    """A DataFrame with a row for each measure: its "mean", "std", and quantiles such as "5%".
+
+    The parameters are drawn independently from their `laws`, by eight scrambled Sobol sequences;
+    the column "error" is the 95% half-width of the mean among those. Samples at which the model
+    fails are left out, counted in the column "failed", and warned of.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> model = ss.Model(ss.models.standby(repair=None))
+    >>> table = uncertainty(model, "mtsf", {"a1": "uniform(0.01, 0.03)"})
+    >>> print(f"{table.loc['mtsf', '50%']:.0f}")
+    100
+    """
+    model, columns, problems = as_model(model), read_all(measure), Problems("the study")
+    if not isinstance(laws, Mapping) or not laws:
+        raise ModelError(f"laws must map parameters to distributions, not be {shown(laws)}.")
+    require_parameters(model, laws)
+    if not isinstance(samples, Integral) or not 2 * _REPLICATES <= samples <= MOST_POINTS:
+        problems.add("samples", f"it is a whole number from 16 to {MOST_POINTS:,}, not {shown(samples)}.")
+    if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
+        problems.add("seed", f"it is a whole number, 0 or more, not {shown(seed)}.")
+    problems.raise_if_any()
+    replicates = np.array_split(np.arange(samples), _REPLICATES)
+    streams = np.random.default_rng(seed).spawn(_REPLICATES)
+    unit = np.concatenate([
+        stats.qmc.Sobol(len(laws), rng=rng).random_base2((len(rows) - 1).bit_length())[: len(rows)]
+        for rng, rows in zip(streams, replicates, strict=True)
+    ]) + 2.0**-31
+    points = {}
+    for (name, law), u in zip(laws.items(), unit.T, strict=True):
+        with problems.at(f"the law of {name!r}"):
+            quantile = getattr(law, "ppf", None) or getattr(law, "icdf", None) or as_law(law).ppf
+            points[name] = np.asarray(quantile(u), dtype=float)
+    problems.raise_if_any()
+    values, errors, failures = evaluate(model, columns, points, executor)
+    if np.isnan(values).all(axis=0).any():
+        raise ModelError(f"no sample could be solved: {next(iter(failures.values()), '')}")
+    drawn = pd.DataFrame(values, columns=list(columns))
+    with np.errstate(invalid="ignore"):
+        means = pd.DataFrame([drawn.iloc[rows].mean() for rows in replicates])
+        error = stats.t.ppf(0.975, _REPLICATES - 1) * means.sem() + np.nan_to_num(errors).mean(axis=0)
+        spread = {f"{q * 100:g}%": np.nanquantile(values, q, axis=0, method="inverted_cdf") for q in _QUANTILES}
+        table = pd.DataFrame({"mean": drawn.mean(), "error": error, "std": drawn.std(), **spread})
+    if drawn.isna().any(axis=None):
+        table["failed"] = drawn.isna().sum()
+    table.attrs["study"] = {"kind": "uncertainty", "values": _Drawn(drawn)}
+    return table.rename_axis("measure")
+
+
+class _Drawn:
+    """The values drawn, for a plot. pandas copies and compares what a table's `attrs` hold."""
+
+    def __init__(self, table: Any) -> None:
+        self.table = table
+
+    def __deepcopy__(self, memo: Any) -> _Drawn:
+        return self

@@ -1,0 +1,116 @@
+"""How much a measure depends on each parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import mpmath
+import pandas as pd
+
+from statespace.arrays import EPSILON
+from statespace.errors import AccuracyWarning, MethodError, ModelError, collected, listed, warn
+from statespace.model import Model, as_model
+from statespace.progress import progress
+from statespace.studies.measures import Call, Measure, read, title
+
+_WANTED, _DIGITS = 2e-7, 45
+#: A measure near 1 is differentiated through its complement, which keeps its digits.
+_COMPLEMENTS = {"availability": "unavailability", "reliability": "unreliability"}
+#: Differences of fourth order: the weight of each multiple of the step, over 12.
+_CENTRAL = {-2: 1, -1: -8, 1: 8, 2: -1}
+_ONE_SIDED = {0: -25, 1: 48, 2: -36, 3: 16, 4: -3}
+
+
+def sensitivity(model: Model, measure: Measure) -> Any:
+    """A DataFrame with a row for each parameter, the most influential first.
+
+    Its columns are the parameter's "value", the measure's "derivative" with its "error", and the
+    "elasticity": the percentage by which the measure changes for one percent of the parameter.
+    Where doubles cannot give six digits, a measure given as text is computed again with 45.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> table = sensitivity(ss.Model(ss.models.standby(repair=None)), "mtsf")
+    >>> print(f"{table.loc['a1', 'elasticity']:.6f}")
+    -1.000000
+    """
+    model, function = as_model(model), read(measure)
+    base, sign = function(model), 1
+    if not model.params:
+        raise ModelError("the model has no parameters. Write its rates as names, with their values in params.")
+    if not math.isfinite(base):
+        raise ModelError(f"{title(measure)} is {float(base)}, so it has no derivative.")
+    if isinstance(function, Call) and function.name in _COMPLEMENTS and base > 0.5:
+        function, sign = replace(function, name=_COMPLEMENTS[function.name]), -1
+    rows, rough = {}, []
+    with progress("Differentiating") as advance, collected():
+        for name, value in model.params.items():
+            slope, error = _derivative(model, function, name, value)
+            rows[name] = value, sign * slope + 0.0, sign * slope * value / base + 0.0 if base else math.nan, error
+            rough += [name] * (not error <= 5 * _WANTED * abs(slope) + 1e-30 * abs(base / (value or 1)))
+            advance(len(rows) / len(model.params))
+    if rough:
+        warn(f"The derivatives by {listed(rough)} have fewer than six digits: see the column 'error'.", AccuracyWarning)
+    table = pd.DataFrame.from_dict(rows, "index", columns=["value", "derivative", "elasticity", "error"])
+    table = table.sort_values("elasticity", key=abs, ascending=False, kind="stable").rename_axis("parameter")
+    table.attrs["study"] = {"kind": "sensitivity", "measure": title(measure)}
+    return table
+
+
+def _derivative(model: Model, function: Callable[[Model], Any], name: str, value: float) -> tuple[float, float]:
+    """The best of differences with smaller and smaller steps; then, if need be, with many digits."""
+    scale = abs(value) or min((abs(x) for x in model.params.values() if x), default=1.0)
+    best = math.nan, math.inf
+    for step in (scale * 2.0**-k for k in (6, 9, 13, 20, 30)):
+        slope, truncation, noise = _difference(model, function, name, value, step)
+        best = min(best, (slope, truncation + noise), key=lambda pair: pair[1])
+        if best[1] <= _WANTED * abs(best[0]) or noise > truncation:
+            break
+    if best[1] <= _WANTED * abs(best[0]) or not isinstance(function, Call) or "method" in function.arguments:
+        return best
+    try:
+        with mpmath.workdps(_DIGITS):
+            precise = function.using(method="talbot", digits=_DIGITS)
+            slope, truncation, noise = _difference(model, precise, name, value, scale * 2.0**-40)
+    except MethodError:
+        return best
+    return min(best, (slope * (abs(slope) > noise), truncation + noise), key=lambda pair: pair[1])
+
+
+def _difference(
+    model: Model, function: Callable[[Model], Any], name: str, value: float, step: float
+) -> tuple[float, float, float]:
+    """A derivative, its error by comparison with twice the step, and that from the values' own.
+
+    At the edge of a parameter's range the difference is taken on one side.
+    """
+    precise = isinstance(function, Call) and "digits" in function.arguments
+
+    @cache
+    def at(multiple: int) -> Any:
+        shifted = Fraction(repr(value)) + multiple * Fraction(step)
+        return function(model.with_params({name: str(shifted) if precise else float(shifted)}))
+
+    for weights, side in ((_CENTRAL, 1), (_ONE_SIDED, 1), (_ONE_SIDED, -1)):
+        try:
+            values = [at(side * k * wide) for k in weights for wide in (1, 2)]
+        except ModelError:
+            continue
+        if not all(map(mpmath.isfinite, values)):
+            continue
+        if len(set(values)) == 1 and (precise or step > abs(value) / 100):
+            return 0.0, 0.0, 0.0
+        fine, coarse = (
+            sum(w * (at(side * k * wide) - values[0]) for k, w in weights.items()) / (12 * side * step * wide)
+            for wide in (1, 2)
+        )
+        unit = 10.0**-_DIGITS if precise else 4 * EPSILON
+        blur = max(max(getattr(x, "error", 0), unit * abs(x)) for x in values)
+        return float(fine + (fine - coarse) / 15), float(abs(fine - coarse) / 8), float(blur * sum(map(abs, weights.values())) / 12 / step)
+    return math.nan, math.inf, 0.0

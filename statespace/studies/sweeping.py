@@ -1,0 +1,76 @@
+"""Measures over a grid of parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statespace.errors import ModelError, shown
+from statespace.model import Model, as_model
+from statespace.studies.measures import Measure, read_all, require_parameters
+from statespace.studies.points import evaluate
+
+MOST_POINTS = 20_000_000
+
+
+def sweep(
+    model: Model,
+    measures: Measure | Iterable[Measure] | Mapping[str, Measure],
+    grid: Mapping[str, Any],
+    *,
+    executor: Executor | None = None,
+) -> Any:
+    """A DataFrame with a row for each point of a grid, and a column for each parameter and measure.
+
+    If a point fails or misses its tolerance, a column "problem" says why, and there is a warning.
+    ``attrs["error"]`` holds each measure's greatest absolute error.
+
+    Parameters
+    ----------
+    measures : text such as ``"availability(t=100)"``, functions of a model, or a mapping of the
+        columns' titles to those.
+    grid : the values of each parameter. Every combination is solved.
+    executor : any ``concurrent.futures`` executor, to which chunks of points are sent.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> model = ss.Model(ss.models.standby(repair=None))
+    >>> sweep(model, "mtsf", {"a1": [0.01, 0.02]})
+         a1   mtsf
+    0  0.01  200.0
+    1  0.02  100.0
+    """
+    model, columns = as_model(model), read_all(measures)
+    if not isinstance(grid, Mapping) or not grid:
+        raise ModelError(f"the grid must map parameters to their values, not be {shown(grid)}.")
+    require_parameters(model, grid)
+    for name in columns.keys() & {*grid, "problem"}:
+        raise ModelError(f"two columns would be called {name!r}. Give the measure another title.")
+    axes = [_axis(name, values) for name, values in grid.items()]
+    if (count := math.prod(map(len, axes))) > MOST_POINTS:
+        raise ModelError(f"the grid has {count:,} points, which is more than {MOST_POINTS:,}.")
+    points = dict(zip(grid, (x.ravel() for x in np.meshgrid(*axes, indexing="ij")), strict=True))
+    values, errors, problems = evaluate(model, columns, points, executor)
+    table = pd.DataFrame(points | dict(zip(columns, values.T, strict=True)))
+    if problems:
+        table["problem"] = [problems.get(row, "") for row in range(count)]
+    table.attrs["error"] = dict(zip(columns, np.fmax.reduce(errors).tolist(), strict=True))
+    table.attrs["study"] = {"kind": "sweep", "params": list(grid), "measures": list(columns)}
+    return table
+
+
+def _axis(name: str, values: Any) -> Any:
+    try:
+        listed = isinstance(values, Iterable) and not isinstance(values, str | np.ndarray)
+        axis = np.atleast_1d(np.array(list(values) if listed else values, dtype=float))
+        if axis.ndim != 1 or not len(axis):
+            raise ValueError
+    except (TypeError, ValueError):
+        raise ModelError(f"the values of {name!r} must be a list of numbers, not {shown(values)}.") from None
+    return axis
