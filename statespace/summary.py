@@ -95,3 +95,14 @@ def significant(estimate: Estimate, most: int = 10) -> str:
         return f"{value:.{most}g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(min(estimate.error, 1e308)))
     return f"{value:.{min(max(digits + 2, 2), most)}g}"
+
+
+def with_error(value: Estimate) -> tuple[str, str]:
+    """A value and its error, as two cells of a table."""
+    return significant(value), f"{value.error:.1e}" if value.error else "0"
+
+
+def headline(model: Model) -> str:
+    """For example ``markov, 8 states (5 down)``."""
+    up = parts_of(model)[1].up
+    return f"{model.kind}, {len(up):,} states ({len(up) - int(up.sum()):,} down)"

@@ -8,9 +8,8 @@ import typer
 
 from statespace.cli import arguments
 from statespace.cli.terminal import print_line, print_table, strict_json
-from statespace.estimate import Estimate
-from statespace.model import Model, parts_of
-from statespace.summary import Summary, significant, summarise
+from statespace.model import Model
+from statespace.summary import Summary, headline, summarise, with_error
 
 
 def solve(
@@ -54,18 +53,12 @@ def _as_object(model: Model, summary: Summary) -> dict[str, Any]:
     return {"kind": model.kind, "params": model.params, "measures": measures}
 
 
-def _cells(value: Estimate) -> tuple[str, str]:
-    return significant(value), f"{value.error:.1e}" if value.error else "0"
-
-
 def _print(model: Model, name: str, summary: Summary) -> None:
-    process = parts_of(model)[1]
-    down = process.size - int(process.up.sum())
-    print_line(f"{name}: {model.kind}, {process.size:,} states ({down:,} down)", "bold")
+    print_line(f"{name}: {headline(model)}", "bold")
     if params := model.params:
         print_line(", ".join(f"{name} = {value:.10g}" for name, value in params.items()))
     print_line()
-    rows = [(entry.title, *_cells(entry.value), entry.value.method) for entry in summary.entries]
+    rows = [(entry.title, *with_error(entry.value), entry.value.method) for entry in summary.entries]
     print_table(("Measure", "Value", "Error", "Method"), rows, right=[1, 2])
     if summary.left_out:
         print_line(f"{summary.left_out} more labels are not shown.")
@@ -73,7 +66,7 @@ def _print(model: Model, name: str, summary: Summary) -> None:
     curves = summary.reliability, summary.availability
     methods = ", ".join(dict.fromkeys(curve.method for curve in curves))
     points = [
-        (f"{t:.10g}", *_cells(curves[0][position]), *_cells(curves[1][position]), methods)
+        (f"{t:.10g}", *with_error(curves[0][position]), *with_error(curves[1][position]), methods)
         for position, t in enumerate(curves[0].t)
     ]
     print_table(("t", "R(t)", "Error", "P_up(t)", "Error", "Method"), points, right=range(5))

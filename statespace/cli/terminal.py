@@ -13,6 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from statespace.typesetting import printable
+
 #: Output that goes to a file or a pipe is not folded.
 _UNFOLDED = 10_000
 
@@ -20,8 +22,7 @@ _UNFOLDED = 10_000
 def literal(text: object) -> Text:
     """Text that is read neither as markup nor, by the terminal, as control codes."""
     encoding = sys.stdout.encoding or "utf-8"
-    safe = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-    return Text(safe.encode(encoding, "backslashreplace").decode(encoding))
+    return Text(printable(text).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def console() -> Console:

@@ -11,6 +11,7 @@ from scipy import special
 from statespace.arrays import Array
 from statespace.distributions.family import Value
 from statespace.distributions.law import Distribution
+from statespace.expressions import DOUBLES
 from statespace.numerics.poisson import poisson_probability
 
 
@@ -230,12 +231,14 @@ class Lognormal(Distribution):
         super().__init__(**given)
 
     @property
-    def _parameters(self) -> tuple[float, float]:
+    def _parameters(self) -> tuple[Any, Any]:
         given = self._values
         if "mu" in given:
             return given["mu"], given["sigma"]
-        variance = math.log1p(given["cv"] * given["cv"])
-        return math.log(given["mean"]) - variance / 2, math.sqrt(variance)
+        log, sqrt = self._arithmetic.functions["log"], self._arithmetic.functions["sqrt"]
+        square = given["cv"] * given["cv"]
+        variance = math.log1p(square) if self._arithmetic is DOUBLES else log(1 + square)
+        return log(given["mean"]) - variance / 2, sqrt(variance)
 
     def _check(self) -> None:
         self._require_numbers("sigma", "mean", "cv", positive=True)

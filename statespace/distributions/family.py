@@ -77,6 +77,19 @@ class Family:
         copy._evaluate(params, arithmetic)
         return copy
 
+    def _with_values(self, params: Mapping[str, float]) -> Self:
+        """A copy whose text form shows numbers in place of parameters."""
+        if not self._names:
+            return self
+
+        def number(leaf: Any) -> Any:
+            return leaf._with_values(params) if isinstance(leaf, Family) else evaluate(leaf, params)
+
+        copy = self._bound(params)
+        copy._arguments = {name: _mapped(number, item) for name, item in self._arguments.items()}
+        copy._names = frozenset()
+        return copy
+
     @property
     def _values(self) -> dict[str, Any]:
         if self._numbers is None:

@@ -1,0 +1,122 @@
+"""The state diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from statespace import files
+from statespace.arrays import Array
+from statespace.errors import ModelError, did_you_mean, listed, shown
+from statespace.model import Model, as_model, declaration_of, parts_of
+from statespace.render import geometry, languages, layout, painting
+from statespace.render.sketch import Sketch, sketch
+
+EXTENSIONS = (".svg", ".png", ".pdf", ".dot", ".gv", ".mmd", ".tex")
+MOST_STATES = 60
+_EDGES_PER_STATE = 4
+
+
+class Diagram:
+    """What `draw` gives. It shows itself in a notebook."""
+
+    def __init__(self, drawn: Sketch, positions: Array | None) -> None:
+        self._sketch, self._positions = drawn, positions
+
+    @cached_property
+    def _scene(self) -> geometry.Scene:
+        if self._positions is None:
+            return geometry.finished(layout.by_graphviz(self._sketch), self._sketch)
+        return geometry.finished(layout.by_positions(self._sketch, self._positions), self._sketch)
+
+    def _repr_svg_(self) -> str:
+        return painting.svg(self._scene)
+
+    def _tikz(self) -> str:
+        return painting.tikz(self._scene)
+
+    def save(self, path: files.PathLike) -> None:
+        """Write an .svg, .png, .pdf, .dot, Mermaid .mmd or TikZ .tex file."""
+        content: str | bytes
+        match files.extension(path, EXTENSIONS, "draw"):
+            case ".svg":
+                content = self._repr_svg_()
+            case ".dot" | ".gv":
+                content = languages.dot(self._sketch)
+            case ".mmd":
+                content = languages.mermaid(self._sketch)
+            case ".tex":
+                head = "\\documentclass[tikz, border=4pt]{standalone}\n\\begin{document}"
+                content = f"{head}\n{self._tikz()}\n\\end{{document}}\n"
+            case extension:
+                content = painting.image(self._scene, extension[1:])
+        files.write(path, content)
+
+    def __repr__(self) -> str:
+        return f"<Diagram of {len(self._sketch.nodes)} states>"
+
+
+def draw(
+    model: Model,
+    path: files.PathLike | None = None,
+    *,
+    labels: Literal["symbols", "values"] = "symbols",
+    shade: bool = False,
+    pos: Mapping[Hashable, Any] | None = None,
+    max_states: int = MOST_STATES,
+) -> Diagram:
+    """The state diagram of a model or a graph, saved if there is a `path`.
+
+    Parameters
+    ----------
+    path : an .svg, .png, .pdf, .dot, Mermaid .mmd or TikZ .tex file.
+    labels : whether edges show "symbols", as they were declared, or their "values".
+    shade : shade each state by its long-run probability, on a logarithmic scale, and print that.
+    pos : (x, y) for each state, in any unit. By default it is the states' own ``pos``, if all have
+        one; and otherwise Graphviz lays them out.
+    max_states : a graph with more states, or four times as many edges, is refused.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> draw(ss.Model(ss.models.three_unit()))
+    <Diagram of 8 states>
+    """
+    model = as_model(model)
+    if labels not in ("symbols", "values"):
+        raise ModelError(f"labels must be 'symbols' or 'values', not {shown(labels)}.")
+    declaration, process = parts_of(model)
+    edges = len(declaration.edges if declaration else process.target)
+    if process.size > max_states or edges > _EDGES_PER_STATE * max_states:
+        raise ModelError(
+            f"{process.size:,} states and {edges:,} transitions are too many for a diagram that can be "
+            f"read. Draw a smaller case or a subgraph; save it as .graphml for a graph viewer; or raise "
+            f"max_states (--max-states), which is {max_states}."
+        )
+    diagram = Diagram(sketch(model, labels == "values", shade), _positions(model, pos))
+    if path is not None:
+        diagram.save(path)
+    return diagram
+
+
+def _positions(model: Model, pos: Mapping[Hashable, Any] | None) -> Array | None:
+    if pos is None:
+        own = [_pair(state.foreign.get("pos")) for state in declaration_of(model).states]
+        return None if None in own else np.array(own)
+    if not isinstance(pos, Mapping):
+        raise ModelError(f"pos must map each state to (x, y), not be {shown(pos)}.")
+    if missing := [state for state in model.states if _pair(pos.get(state)) is None]:
+        hint = did_you_mean(missing[0], pos.keys() - set(model.states))
+        raise ModelError(f"pos gives no (x, y) for {listed(missing)}.{hint}")
+    return np.array([_pair(pos[state]) for state in model.states])
+
+
+def _pair(given: Any) -> tuple[float, float] | None:
+    try:
+        x, y = map(float, given.rstrip("!").split(",") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        return None
+    return (x, y) if np.isfinite([x, y]).all() else None

@@ -1,0 +1,56 @@
+"""A sketch in the languages of tools that lay it out themselves: DOT and Mermaid."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from statespace.render.geometry import FONT
+from statespace.render.sketch import Line, Link, Node, Sketch
+
+
+def _key(sketch: Sketch) -> list[Node]:
+    """The legend's kinds of state, each with its meaning inside."""
+    return [item._replace(lines=(line,)) for item, line in sketch.legend if isinstance(item, Node)]
+
+
+def dot(sketch: Sketch) -> str:
+    """A Graphviz file."""
+
+    def label(lines: Iterable[Line]) -> str:
+        texts = (re.sub(r"&(?=#?\w+;)", "&amp;", re.sub(r'(["\\])', r"\\\1", line.text)) for line in lines)
+        return 'label="{}"'.format("\\n".join(texts))
+
+    def state(name: str, node: Node) -> str:
+        style = "filled" + ",dashed" * node.dashed
+        return f'  {name} [{label(node.lines)}, shape={node.shape}, style="{style}", fillcolor="{node.fill}"];'
+
+    def transition(link: Link) -> str:
+        return f"  s{link.source} -> s{link.target} [{label(link.lines)}{', penwidth=2' * link.bold}];"
+
+    parts = ["digraph {", "  rankdir=LR;", *(f'  {kind} [fontname="{FONT}", fontsize=11];' for kind in ("graph", "node", "edge"))]
+    for k, node in enumerate(sketch.nodes):
+        parts += [state(f"s{k}", node), *[f"  start{k} [shape=point];\n  start{k} -> s{k};"] * node.initial]
+    parts += map(transition, sketch.links)
+    key = ("  " + state(f"key{k}", node) for k, node in enumerate(_key(sketch)))
+    return "\n".join([*parts, "  subgraph cluster_legend {", '    label="Legend";', *key, "  }", "}\n"])
+
+
+def mermaid(sketch: Sketch) -> str:
+    """A Mermaid flowchart. All that could be markup is written as a character's code."""
+
+    def label(lines: Iterable[Line]) -> str:
+        texts = (re.sub(r"""[!-'*:-<>@\[-`{-~]|^[-+=]|(?<=\d)[.)](?= |$)""", lambda c: f"#{ord(c[0])};", line.text) for line in lines)
+        return '"{}"'.format("<br>".join(texts) or " ")
+
+    def state(name: str, node: Node) -> str:
+        brackets = {"ellipse": "([{}])", "box": "[{}]", "diamond": "{{{}}}"}[node.shape]
+        style = f"fill:{node.fill},stroke:#222,color:#222" + ",stroke-dasharray:5 3" * node.dashed
+        return f"  {name}{brackets.format(label(node.lines))}\n  style {name} {style}"
+
+    parts = ["flowchart LR"]
+    for k, node in enumerate(sketch.nodes):
+        parts += [state(f"s{k}", node), *[f'  start{k}(("start")) --> s{k}'] * node.initial]
+    parts += (f"  s{e.source} {'==>' if e.bold else '-->'}|{label(e.lines)}| s{e.target}" for e in sketch.links)
+    key = (state(f"key{k}", node) for k, node in enumerate(_key(sketch)))
+    return "\n".join([*parts, "  subgraph Legend", *key, "  end\n"])

@@ -1,0 +1,119 @@
+"""Where things go: by Graphviz, or round the user's own positions.
+
+Graphviz is given only sizes, so neither the user's text nor the fonts at hand can affect it.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pygraphviz
+from scipy.spatial import distance
+
+from statespace.arrays import Array
+from statespace.errors import ModelError
+from statespace.render import geometry
+from statespace.render.geometry import HEAD, LABEL_SIZE, Arrow, Outline, Scene
+from statespace.render.sketch import Link, Sketch
+
+_BEST_ASPECT = 1.6
+
+
+def by_graphviz(sketch: Sketch) -> Scene:
+    """From left to right or from top to bottom, whichever fits a page better."""
+
+    def misfit(scene: Scene) -> float:
+        width, height = np.diff(scene.bounds(), axis=0)[0]
+        return float(max(width, _BEST_ASPECT * height))
+
+    return min((_ranked(sketch, direction) for direction in ("LR", "TB")), key=misfit)
+
+
+def _point(text: str) -> Array:
+    return np.array(text.split(",")[-2:], dtype=float)
+
+
+def _ranked(sketch: Sketch, direction: str) -> Scene:
+    graph = pygraphviz.AGraph(directed=True, strict=False, rankdir=direction, nodesep=0.3, ranksep=0.45)
+    halves = [geometry.half_size(node) for node in sketch.nodes]
+    for k in sorted(range(len(halves)), key=lambda k: not sketch.nodes[k].initial):
+        width, height = halves[k] / 36
+        graph.add_node(k, shape=sketch.nodes[k].shape, width=width, height=height, fixedsize=True, label="")
+    for k, link in enumerate(sketch.links):
+        width, height = np.ceil(geometry.extent(link.lines, LABEL_SIZE) + np.array([8, 2])).astype(int)
+        cell = f'<TD FIXEDSIZE="TRUE" WIDTH="{width}" HEIGHT="{height}"></TD>'
+        label = f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="0"><TR>{cell}</TR></TABLE>>'
+        graph.add_edge(link.source, link.target, key=k, label=label, arrowsize=HEAD / 10)
+    graph.layout("dot")
+    centres = [_point(graph.get_node(k).attr["pos"]) for k in range(len(halves))]
+    scene = Scene(list(map(Outline, sketch.nodes, centres, halves)), [], [])
+    for k, link in enumerate(sketch.links):
+        placed = graph.get_edge(link.source, link.target, key=k).attr
+        tip, *points = map(_point, placed["pos"].replace("\\\n", "").split())
+        scene.arrows.append(Arrow(np.array(points), tip, link.bold))
+        scene.captions.extend(geometry.captions(link.lines, _point(placed["lp"]), LABEL_SIZE))
+    return scene
+
+
+def by_positions(sketch: Sketch, positions: Array) -> Scene:
+    """The positions are scaled to leave room. Each link takes the arc that hits the fewest things."""
+    halves = np.array([geometry.half_size(node) for node in sketch.nodes])
+    nearest = distance.pdist(positions).min(initial=np.inf)
+    if nearest <= np.ptp(positions, axis=0).max() / 300:
+        raise ModelError("pos puts two states in the same place, or nearly so.")
+    widest = max((geometry.extent(link.lines, LABEL_SIZE)[0] for link in sketch.links), default=0)
+    centres = positions * (2 * halves.max() + max(widest + 30, 70)) / min(nearest, 1e300)
+    scene = Scene(list(map(Outline, sketch.nodes, centres, halves)), [], [])
+    boxes, lines = np.hstack([centres, halves + 3]), np.empty((0, 2))
+    pairs = Counter(frozenset(link[:2]) for link in sketch.links)
+    for link in sketch.links:
+        half = geometry.extent(link.lines, LABEL_SIZE) / 2 + 1
+        choices = _choices(scene, link, half, pairs[frozenset(link[:2])])
+
+        def clashes(choice: Any, half: Array = half, boxes: Array = boxes, lines: Array = lines) -> float:
+            arrow, label, cost = choice
+            along = geometry.sampled(arrow.points)[3:-3]
+            crossed = (abs(along[:, None] - boxes[:, :2]) < boxes[:, 2:]).all(axis=2).sum()
+            covered = (abs(label - boxes[:, :2]) < boxes[:, 2:] + half).all(axis=1).sum()
+            struck = (abs(np.vstack([lines, along]) - label) < half).all(axis=1).sum()
+            beside = (distance.cdist(along, lines) < 6).any(axis=1).sum()
+            return float(cost + 5 * crossed + 200 * covered + 5 * struck + beside)
+
+        arrow, label, _ = min(choices, key=clashes)
+        scene.arrows.append(arrow)
+        scene.captions.extend(geometry.captions(link.lines, label, LABEL_SIZE))
+        boxes, lines = np.vstack([boxes, [*label, *half]]), np.vstack([lines, geometry.sampled(arrow.points)])
+    return scene
+
+
+def _turned(vector: Array, angle: float) -> Array:
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.asarray(np.array([[cos, -sin], [sin, cos]]) @ vector / np.hypot(*vector))
+
+
+def _choices(scene: Scene, link: Link, half: Array, company: int) -> list[tuple[Arrow, Array, float]]:
+    """Arrows for a link, each with a place for its label and a cost for being less plain."""
+    source, target = scene.outlines[link.source], scene.outlines[link.target]
+    if link.source == link.target:
+        sides = product(np.arange(8) * np.pi / 4, range(1, 2 + company // 4))
+        up = np.array([0.0, 1])
+        arcs = [(_turned(up, a + 0.4), _turned(up, a - 0.4), 36.0 * size, a / 10 + size) for a, size in sides]
+    else:
+        chord = target.centre - source.centre
+        bends = [0.0] * (company == 1) + [side * 0.25 * k for k in range(1, min(4 + company, 8)) for side in (1, -1)]
+        span = np.hypot(*(geometry.reach(target, -chord) - geometry.reach(source, chord)))
+        arcs = [(_turned(chord, b), _turned(-chord, -b), span / 3 * (1 + b * b / 3), 4 * abs(b) + (b < 0) / 2) for b in bends]
+    choices = []
+    for out, back, pull, cost in arcs:
+        tail, tip = geometry.reach(source, out), geometry.reach(target, back)
+        arrow = Arrow(np.array([tail, tail + pull * out, tip + pull * back, tip + HEAD * back]), tip, link.bold)
+        along = geometry.sampled(arrow.points)
+        for k, side in product((12, 9, 15, 6, 18), (1, -1)):
+            normal = _turned(along[k + 1] - along[k - 1], side * np.pi / 2)
+            inward = normal @ (along[k] - (tail + tip) / 2) < -1
+            label = along[k] + normal * (abs(normal) @ half + 2)
+            choices.append((arrow, label, cost + abs(k - 12) / 4 + 2 * inward))
+    return choices

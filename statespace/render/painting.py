@@ -1,0 +1,114 @@
+"""A scene as SVG, as TikZ, and through Matplotlib as PNG or PDF."""
+
+from __future__ import annotations
+
+import io
+from html import escape
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.render.geometry import FONT, INK, LEADING, Outline, Scene
+
+_DOT, _BASELINE = 2.6, 0.35
+_MOST_PIXELS = 8000
+
+
+def _corners(outline: Outline) -> Array:
+    """The corners of a box or a diamond."""
+    box = [[-1, -1], [1, -1], [1, 1], [-1, 1]]
+    diamond = [[-1, 0], [0, -1], [1, 0], [0, 1]]
+    return np.asarray(outline.centre + outline.half * (box if outline.node.shape == "box" else diamond))
+
+
+def svg(scene: Scene) -> str:
+    """One ``<svg>`` element, whose text stays text."""
+    low, high = scene.bounds()
+    width, height = high - low
+
+    def xy(point: Array) -> tuple[str, str]:
+        return f"{point[0] - low[0]:.1f}", f"{high[1] - point[1]:.1f}"
+
+    def path(points: Array) -> str:
+        return " ".join(",".join(xy(point)) for point in points)
+
+    parts = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}pt" height="{height:.0f}pt" '
+        f'viewBox="0 0 {width:.1f} {height:.1f}" role="img" aria-label="State diagram" fill="{INK}" '
+        f'font-family="{FONT}, Verdana, sans-serif" text-anchor="middle">',
+        '<rect width="100%" height="100%" fill="white"/>',
+    ]
+    for outline in scene.outlines:
+        style = f'fill="{outline.node.fill}" stroke="{INK}"' + ' stroke-dasharray="4 2.5"' * outline.node.dashed
+        if outline.node.shape == "ellipse":
+            (x, y), (rx, ry) = xy(outline.centre), outline.half
+            parts.append(f'<ellipse cx="{x}" cy="{y}" rx="{rx:.1f}" ry="{ry:.1f}" {style}/>')
+        else:
+            parts.append(f'<polygon points="{path(_corners(outline))}" {style}/>')
+    for arrow in scene.arrows:
+        line = f"M{path(arrow.points[:1])} C{path(arrow.points[1:])}"
+        parts.append(f'<path d="{line}" fill="none" stroke="{INK}" stroke-width="{arrow.width}"/>')
+        parts.append(f'<polygon points="{path(arrow.head)}"/>')
+        if arrow.dot:
+            parts.append('<circle cx="{}" cy="{}" r="{}"/>'.format(*xy(arrow.points[0]), _DOT))
+    for caption in scene.captions:
+        x, y = xy(caption.centre - np.array([0, _BASELINE * caption.size]))
+        text = escape(caption.line.text, quote=False)
+        parts.append(f'<text x="{x}" y="{y}" font-size="{caption.size:g}">{text}</text>')
+    return "\n".join([*parts, "</svg>\n"])
+
+
+def tikz(scene: Scene) -> str:
+    """One ``tikzpicture``."""
+
+    def at(point: Array) -> str:
+        return f"({point[0]:.1f},{point[1]:.1f})"
+
+    def closed(points: Array) -> str:
+        return " -- ".join([*map(at, points), "cycle"])
+
+    fills = {fill: f"state{k}" for k, fill in enumerate(dict.fromkeys(o.node.fill for o in scene.outlines))}
+    parts = [r"\begin{tikzpicture}[x=1pt, y=1pt]"]
+    parts += [rf"\definecolor{{{name}}}{{HTML}}{{{fill[1:].upper()}}}" for fill, name in fills.items()]
+    for outline in scene.outlines:
+        ellipse = "{} ellipse ({:.1f} and {:.1f})".format(at(outline.centre), *outline.half)
+        shape = ellipse if outline.node.shape == "ellipse" else closed(_corners(outline))
+        parts.append(rf"\draw[line width=0.8pt, fill={fills[outline.node.fill]}{', dashed' * outline.node.dashed}] {shape};")
+    for arrow in scene.arrows:
+        segments = (" .. controls {} and {} .. {}".format(*map(at, three)) for three in arrow.points[1:].reshape(-1, 3, 2))
+        parts.append(rf"\draw[line width={arrow.width * 0.8:.1f}pt] {at(arrow.points[0])}{''.join(segments)};")
+        parts.append(rf"\fill {closed(arrow.head)}" + f" {at(arrow.points[0])} circle ({_DOT})" * arrow.dot + ";")
+    for caption in scene.captions:
+        font = rf"\fontsize{{{min(caption.size, 10.95):g}}}{{{caption.size * LEADING:g}}}\selectfont"
+        place = at(caption.centre - np.array([0, 0.3 * caption.size]))
+        parts.append(rf"\node[anchor=base, inner sep=0pt, font={font}] at {place} {{{caption.line.latex}}};")
+    return "\n".join([*parts, r"\end{tikzpicture}"])
+
+
+def image(scene: Scene, kind: str) -> bytes:
+    """The content of a "png" or a "pdf" file."""
+    from matplotlib import patches, rc_context
+    from matplotlib.figure import Figure
+    from matplotlib.path import Path
+
+    low, high = scene.bounds()
+    figure = Figure(figsize=tuple((high - low) / 72))
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    ax.set_axis_off()
+    for outline in scene.outlines:
+        (x, y), (width, height) = outline.centre, 2 * outline.half
+        oval = outline.node.shape == "ellipse"
+        shape = patches.Ellipse((x, y), width, height) if oval else patches.Polygon(_corners(outline))
+        shape.set(facecolor=outline.node.fill, edgecolor=INK, linewidth=1, linestyle="--" if outline.node.dashed else "-")
+        ax.add_patch(shape)
+    for arrow in scene.arrows:
+        curve = Path(arrow.points, [Path.MOVETO] + [Path.CURVE4] * (len(arrow.points) - 1))
+        ax.add_patch(patches.PathPatch(curve, fill=False, edgecolor=INK, linewidth=arrow.width))
+        ax.add_patch(patches.Polygon(arrow.head, color=INK, linewidth=0))
+        if arrow.dot:
+            ax.add_patch(patches.Circle(tuple(arrow.points[0]), _DOT, color=INK, linewidth=0))
+    for line, (x, y), size in scene.captions:
+        ax.text(x, y - _BASELINE * size, line.text, size=size, family=FONT, color=INK, ha="center", parse_math=False, usetex=False)
+    with rc_context({"pdf.fonttype": 42}):
+        figure.savefig(content := io.BytesIO(), format=kind, dpi=min(200, _MOST_PIXELS * 72 / (high - low).max()))
+    return content.getvalue()

@@ -1,0 +1,142 @@
+"""One HTML file that says all there is to say about a model, and needs no network."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from html import escape
+from importlib import resources
+from typing import Unpack
+
+import numpy as np
+
+from statespace import files
+from statespace.asking import Options
+from statespace.errors import StatespaceError, collected, warn, AccuracyWarning
+from statespace.expressions import plain
+from statespace.model import Model, as_model, parts_of
+from statespace.render import plots
+from statespace.render.curves import traced
+from statespace.render.diagram import draw
+from statespace.summary import Summary, headline, summarise, with_error
+from statespace.typesetting import printable, unicode_name
+
+_MOST_ROWS, _MOST_EMBEDDED, _MOST_FOR_FORMULAS = 100, 40, 12
+
+
+def report(model: Model, path: files.PathLike, **options: Unpack[Options]) -> None:
+    """Write the diagram, parameters, measures, curves, state probabilities, embedded chain and,
+    for a small model, formulas. `options` are those of a measure.
+
+    Whatever misses its tolerance is warned of, and listed in the report too.
+    """
+    model, options = as_model(model), {"seconds": 10, **options}
+    files.extension(path, (".html", ".htm"), "write a report in")
+    files.require_folder(path)
+    with collected() as notes:
+        summary = summarise(model, **options)
+        sections: dict[str, Callable[[], str]] = {
+            "State diagram": lambda: f'<div class="wide">{draw(model)._repr_svg_()}</div>',
+            "Parameters": partial(_parameters, model),
+            "Measures": partial(_measures, summary),
+            "Curves": partial(_curves, model, summary, options),
+            "State probabilities": partial(_probabilities, model, options),
+            "Embedded chain": partial(_embedded, model),
+            "Formulas": partial(_formulas, model),
+        }
+        body = "\n".join(f"<h2>{title}</h2>\n{_or_why_not(make)}" for title, make in sections.items())
+    cautions = "".join(f'<p class="warning">{_text(note)}</p>' for note in dict.fromkeys(notes))
+    style, name = resources.files(__package__).joinpath("report.css").read_text("utf-8"), _text(model.name or "Model")
+    files.write(
+        path,
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{name}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{name}</h1>\n"
+        f'<p class="note">{headline(model)}</p>\n{cautions}\n{body}\n</body>\n</html>\n',
+    )
+    for note in dict.fromkeys(notes):
+        warn(note, AccuracyWarning)
+
+
+def _text(value: object) -> str:
+    return escape(printable(value))
+
+
+def _note(text: object) -> str:
+    return f'<p class="note">{_text(text)}</p>'
+
+
+def _or_why_not(make: Callable[[], str]) -> str:
+    try:
+        return make()
+    except StatespaceError as error:
+        return _note("Left out: " + " ".join(str(error).split()))
+
+
+def _table(headers: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    head = "".join(f"<th>{_text(header)}</th>" for header in headers)
+    body = "\n".join("<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    return f'<div class="wide"><table>\n<tr>{head}</tr>\n{body}\n</table></div>'
+
+
+def _parameters(model: Model) -> str:
+    declaration, values = parts_of(model)[0], model.params
+    if not declaration or not values:
+        return _note("The model has none.")
+    rows = []
+    for name, value in values.items():
+        given = plain(declaration.params[name])
+        rows.append((name, unicode_name(name), f"{given} = " * isinstance(given, str) + f"{value:.10g}"))
+    return _table(("Name", "Symbol", "Value"), rows)
+
+
+def _measures(summary: Summary) -> str:
+    rows = [(entry.title, *with_error(entry.value), entry.value.method) for entry in summary.entries]
+    return _table(("Measure", "Value", "Error", "Method"), rows) + _note(
+        "An error is a cautious estimate of the absolute error; for simulation, the 95% half-width."
+    )
+
+
+def _curves(model: Model, summary: Summary, options: Options) -> str:
+    rough: Options = {"rtol": 3e-3, **options}
+    reliability, availability, figures = summary.reliability, summary.availability, []
+    for measure in (model.reliability, model.unavailability if availability.min() > 0.999 else model.availability):
+        figure, (ax,) = plots.panels(1)
+        plots.plot(traced(model, partial(measure, **rough), reliability.t[-1]), ax)
+        svg = plots.content(figure, "svg").decode()
+        own_ids = re.sub(r'id="|href="#|url\(#', rf"\g<0>plot{len(figures)}", svg)
+        figures.append(own_ids[own_ids.index("<svg") :])
+    rows = [(f"{t:g}", *with_error(reliability[k]), *with_error(availability[k])) for k, t in enumerate(reliability.t)]
+    return f'<div class="plots">{"".join(figures)}</div>' + _table(("t", "R(t)", "Error", "P_up(t)", "Error"), rows)
+
+
+def _probabilities(model: Model, options: Options) -> str:
+    table, up = model.probabilities(**options), parts_of(model)[1].up
+    shares = table.to_numpy()
+    chosen = np.sort(np.argsort(-shares, kind="stable")[:_MOST_ROWS])
+    rows = [(table.index[k], "up" if up[k] else "down", f"{shares[k]:.6g}") for k in chosen]
+    which = f"The {_MOST_ROWS} likeliest of {len(shares):,} states. " * (len(shares) > _MOST_ROWS)
+    how = f"{which}By method {table.attrs['method']}, each within {table.attrs['error']:.1e}."
+    return _table(("State", "System", "Long-run probability"), rows) + _note(how)
+
+
+def _embedded(model: Model) -> str:
+    if len(model.states) > _MOST_EMBEDDED:
+        return _note(f"Left out for more than {_MOST_EMBEDDED} states. In Python, see model.embedded().")
+    chain = model.embedded()
+    rows = (
+        (state, *(f"{p:.6g}" if p else "·" for p in row), f"{psi:.6g}")
+        for state, row, psi in zip(chain.states, chain.p.to_numpy(), chain.psi, strict=True)
+    )
+    return _table(("From \\ to", *chain.states, "ψ"), rows) + _note(
+        "The probability of the next regeneration state, and the mean time ψ until it."
+    )
+
+
+def _formulas(model: Model) -> str:
+    if len(model.states) > _MOST_FOR_FORMULAS:
+        return _note(f"Left out for more than {_MOST_FOR_FORMULAS} states. See 'statespace derive'.")
+    from statespace.symbolic import closed_form
+
+    return closed_form(model)._repr_html_()

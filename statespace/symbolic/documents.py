@@ -1,0 +1,132 @@
+"""A derivation as plain text, LaTeX, Markdown and HTML."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from html import escape
+from typing import Any
+
+import sympy
+
+from statespace.symbolic import printing
+from statespace.symbolic.derivation import Equation, Section
+from statespace.typesetting import latex_text, printable
+
+#: About how many characters of plain text fit on a line of a page.
+_LINE = 75
+_PREAMBLE = r"""\documentclass[a4paper]{article}
+\usepackage[margin=2.5cm]{geometry}
+\usepackage{amsmath, adjustbox, longtable, tikz}
+\allowdisplaybreaks
+\setlength{\parindent}{0pt}"""
+
+
+def plain(sections: list[Section]) -> Iterator[str]:
+    """Lines for a terminal."""
+    for heading, text, table, equations in sections:
+        yield from (heading, "-" * len(heading), *[text] * bool(text))
+        widths = [max(len(printable(cell)) for cell in column) for column in zip(*table, strict=True)]
+        for row in table:
+            yield "  " + "  ".join(printable(c).ljust(w) for c, w in zip(row, widths, strict=True)).rstrip()
+        for left, right, title in equations:
+            yield from [f"{title}:"] * bool(title)
+            yield f"  {printing.text(left)} = {printing.text(right)}"
+        yield ""
+
+
+def _pieces(formula: Any) -> list[str]:
+    """LaTeX for a formula, in pieces between which a line may be broken."""
+    if len(printing.text(formula)) <= _LINE or not (formula.is_Add or formula.is_Mul):
+        return [printing.latex(formula)]
+    if formula.is_Add:
+        pieces = []
+        for term in printing.terms(formula):
+            minus = term.could_extract_minus_sign()
+            first, *rest = _factor(-term) if minus else _pieces(term)
+            pieces += [("- " if minus else "+ " if pieces else "") + first, *rest]
+        return pieces
+    top, bottom = sympy.fraction(formula)
+    if bottom != 1 and max(len(printing.text(top)), len(printing.text(bottom))) <= _LINE:
+        return [printing.latex(formula)]
+    if bottom != 1:
+        below = _pieces(bottom)
+        return [*_factor(top), rf"\big/ \bigl[{below[0]}", *below[1:], r"\bigr]"]
+    number, rest = formula.as_coeff_Mul()
+    factors = [piece for factor in rest.as_ordered_factors() for piece in _factor(factor)]
+    return ([] if number == 1 else ["-" if number == -1 else printing.latex(number)]) + factors
+
+
+def _factor(formula: Any) -> list[str]:
+    pieces = _pieces(formula)
+    return [rf"\bigl({pieces[0]}", *pieces[1:], r"\bigr)"] if formula.is_Add else pieces
+
+
+def _aligned(equation: Equation) -> str:
+    """An equation for ``align``, on as many lines as it needs."""
+    lines, length = [""], 0
+    for piece in _pieces(equation.right):
+        parts = piece.split("}{") if r"\frac" in piece else [piece]
+        size = max(len(re.sub(r"\\(left|right|big[lr]?|mathit|tilde)|[{}_^ ]", "", re.sub(r"\\(?!left|right|big|mathit|tilde)[a-zA-Z]+", "x", p))) for p in parts)
+        if length + size > _LINE * 0.85 and length and size > 1:
+            lines, length = [*lines, ""], 0
+        lines[-1], length = f"{lines[-1]} {piece}", length + size + 1
+    return f"{printing.latex(equation.left)} &=" + " \\\\\n  &\\quad".join(lines)
+
+
+def _groups(equations: list[Equation]) -> Iterator[tuple[str, list[Equation]]]:
+    starts = [k for k, equation in enumerate(equations) if equation.title or not k]
+    for start, end in zip(starts, [*starts[1:], len(equations)], strict=False):
+        yield equations[start].title, equations[start:end]
+
+
+def latex(title: str, sections: list[Section], picture: str | None) -> str:
+    """A standalone article; the `picture` is TikZ."""
+    parts = [_PREAMBLE, r"\begin{document}", rf"\section*{{{latex_text(title)}}}"]
+    for heading, text, table, equations in sections:
+        parts += [rf"\subsection*{{{heading}}}", latex_text(text.replace("–", "-")).replace("-{}", "-")]
+        if table:
+            head, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in table)
+            parts += [rf"\begin{{longtable}}{{{'l' * len(table[0])}}}", head, r"\hline", *rows, r"\end{longtable}"]
+        if table and picture:
+            box = r"\begin{adjustbox}{max size={\linewidth}{0.6\textheight}}"
+            parts += [r"\begin{center}", box, picture, r"\end{adjustbox}", r"\end{center}"]
+        for caption, group in _groups(equations):
+            parts += [f"{latex_text(caption)}:"] * bool(caption)
+            parts += [r"\begin{align*}", " \\\\\n".join(map(_aligned, group)), r"\end{align*}"]
+    return "\n".join([*filter(None, parts), "\\end{document}\n"])
+
+
+def markdown(title: str, sections: list[Section], diagram: str | None) -> str:
+    """Markdown with LaTeX formulas; the `diagram` is Mermaid."""
+
+    def literal(text: str) -> str:
+        return re.sub(r"[\\`*_\[\]<>|$&#~]", r"\\\g<0>", printable(text))
+
+    parts = [f"# {literal(title)}"]
+    for heading, text, table, equations in sections:
+        parts += [f"## {heading}", text]
+        if table:
+            head, *rows = ("| " + " | ".join(map(literal, row)) + " |" for row in table)
+            parts.append("\n".join([head, "|---" * len(table[0]) + "|", *rows]))
+        if table and diagram:
+            parts.append(f"```mermaid\n{diagram}```")
+        for caption, group in _groups(equations):
+            body = " \\\\\n".join(map(_aligned, group))
+            parts += [f"{literal(caption)}:" * bool(caption), f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$"]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def html(sections: list[Section]) -> str:
+    """HTML with MathML, which browsers set without any script."""
+    parts = []
+    for heading, text, table, equations in sections:
+        parts += [f"<h3>{heading}</h3>", f"<p>{text}</p>" * bool(text)]
+        if table:
+            rows = ("".join(f"<t{'dh'[not k]}>{escape(printable(c))}</t{'dh'[not k]}>" for c in row) for k, row in enumerate(table))
+            parts.append('<div style="overflow-x: auto"><table><tr>' + "</tr><tr>".join(rows) + "</tr></table></div>")
+        for left, right, title in equations:
+            parts += [f"<p>{escape(printable(title))}:</p>"] * bool(title)
+            formula = f"{printing.mathml(left)}<mo>=</mo>{printing.mathml(right)}"
+            parts.append(f'<div style="overflow: auto hidden; padding: 0.4em 1em"><math displaystyle="true"><mrow>{formula}</mrow></math></div>')
+    return "\n".join(filter(None, parts))

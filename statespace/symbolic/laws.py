@@ -1,0 +1,157 @@
+"""Laws as formulas: transforms for one clock alone, and densities for clocks that race."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sympy
+
+from statespace.distributions.bounded import Triangular, Uniform
+from statespace.distributions.continuous import Erlang, Exponential, Gamma, Lognormal, Weibull
+from statespace.distributions.discrete import Atomic
+from statespace.distributions.from_scipy import SciPyLaw
+from statespace.distributions.law import Distribution
+from statespace.distributions.mixture import Mixture
+from statespace.distributions.unspecified import General
+from statespace.errors import MethodError, shown
+from statespace.expressions import Arithmetic
+
+SYMBOLS = Arithmetic(
+    sympy.Rational,
+    {"exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "min": sympy.Min, "max": sympy.Max}
+    | {"pow": lambda base, power: _power(base, power), "gamma": sympy.gamma},
+)
+_U, _Z = sympy.Dummy("u", positive=True), sympy.Dummy("z")
+_MOST_ATOMS = 30
+
+
+def _power(base: Any, power: Any) -> Any:
+    if base.is_number and power.is_number and abs(power) > 2000:
+        raise OverflowError
+    return base**power
+
+
+class Shape(NamedTuple):
+    """A law's atoms; its density and survival function in u; and where its density lives."""
+
+    atoms: list[tuple[Any, Any]]
+    density: Any
+    survival: Any
+    low: Any = 0
+    high: Any = sympy.oo
+
+
+def _opaque(law: Distribution) -> str | None:
+    """The name of a law that is known only by its name."""
+    if isinstance(law, SciPyLaw):
+        raise MethodError(f"{shown(law)} has no formula. Write general(G) in its place")
+    return law._name if isinstance(law, General) else None
+
+
+def _parts(law: Mixture) -> list[tuple[Any, Distribution]]:
+    return list(zip(law._values["weights"], law._values["parts"], strict=True))
+
+
+def shape(law: Distribution) -> Shape:
+    """A law, for a race. One that is unspecified is taken to have a density."""
+    u = _U
+    if name := _opaque(law):
+        return Shape([], sympy.Function(f"{name}'")(u), 1 - sympy.Function(name)(u))
+    if isinstance(law, Atomic):
+        times, weights = law._outcomes()
+        atoms = [(time, sympy.S(weight) / sum(weights)) for time, weight in zip(times, weights, strict=True)]
+        return Shape(atoms, 0, sympy.S.Zero, 0, sympy.Max(*times))
+    if isinstance(law, Mixture):
+        shapes = [(weight, shape(part)) for weight, part in _parts(law)]
+        atoms = [(time, weight * p) for weight, s in shapes for time, p in s.atoms]
+        density = sum(w * _within(s.density, s.low, s.high, 0) for w, s in shapes)
+        return Shape(atoms, density, sum(w * _survival(s) for w, s in shapes))
+    low, high = 0, sympy.oo
+    if isinstance(law, Exponential | Erlang | Gamma):
+        k, x = law._shape, law._rate * u
+        density = law._rate * x ** (k - 1) * sympy.exp(-x) / sympy.gamma(k)
+        return Shape([], density, sympy.uppergamma(k, x) / sympy.gamma(k))
+    if isinstance(law, Weibull):
+        k, scale, low = law._parameters
+        survival = sympy.exp(-(((u - low) / scale) ** k))
+    elif isinstance(law, Lognormal):
+        mu, sigma = law._parameters
+        survival = sympy.erfc((sympy.log(u) - mu) / sigma / sympy.sqrt(2)) / 2
+    elif isinstance(law, Uniform):
+        low, high = law._values["low"], law._values["high"]
+        survival = (high - u) / (high - low)
+    elif isinstance(law, Triangular):
+        low, mode, high = law._parameters
+        rising, falling = 1 - (u - low) ** 2 / (mode - low or 1) / (high - low), (high - u) ** 2 / (high - mode or 1) / (high - low)
+        survival = sympy.Piecewise((rising, u < mode), (falling, True))
+    else:
+        raise MethodError(f"{shown(law)} has no formula in a race with another law")
+    return Shape([], -survival.diff(u), survival, low, high)
+
+
+def _within(inside: Any, low: Any, high: Any, before: Any) -> Any:
+    return sympy.Piecewise((before, _U < low), (inside, _U < high), (0, True))
+
+
+def _survival(law: Shape) -> Any:
+    """The survival function of all but the atoms."""
+    return _within(law.survival, law.low, law.high, 1) if law.density != 0 else sympy.S.Zero
+
+
+def _outlasts(law: Shape, time: Any, or_ties: bool) -> Any:
+    later = (p * sympy.Piecewise((1, x >= time if or_ties else x > time), (0, True)) for x, p in law.atoms)
+    return _survival(law).subs(_U, time) + sum(later)
+
+
+def mean(law: Distribution) -> Any:
+    """The mean; m_G for the unspecified law G."""
+    if isinstance(law, Mixture):
+        return sum(weight * mean(part) for weight, part in _parts(law))
+    return sympy.Symbol(f"m_{name}") if (name := _opaque(law)) else sympy.sympify(law.mean())
+
+
+def transform(law: Distribution, s: Any, derivative: int = 0) -> Any:
+    """E[X^k exp(−sX)]: the k-th derivative of G*, with its sign turned."""
+    if isinstance(law, Mixture):
+        return sum(weight * transform(part, s, derivative) for weight, part in _parts(law))
+    if s == 0 and derivative <= 1:
+        return mean(law) if derivative else sympy.S.One
+    if name := _opaque(law):
+        star = sympy.Function(f"{name}*")
+        return (-1) ** derivative * sympy.Subs(star(_Z).diff(_Z, derivative), _Z, s) if derivative else star(s)
+    if isinstance(law, Atomic) and len(law._outcomes()[0]) > _MOST_ATOMS:
+        raise MethodError(f"a law of more than {_MOST_ATOMS} values is too long. Write general(G) in its place")
+    if (closed := law._transform(_Z)) is not None:
+        return (-1) ** derivative * closed.diff(_Z, derivative).subs(_Z, s)
+    own = shape(law)
+    return sympy.Integral(_U**derivative * sympy.exp(-s * _U) * own.density, (_U, own.low, own.high))
+
+
+def survival_transform(law: Distribution, s: Any, derivative: int = 0) -> Any:
+    """∫ u^k exp(−su) P(X > u) du."""
+    if s == 0:
+        return transform(law, s, derivative + 1) / (derivative + 1)
+    before = derivative * survival_transform(law, s, derivative - 1) if derivative else 1
+    return (before - transform(law, s, derivative)) / s
+
+
+def race(laws: Sequence[Distribution], ranks: Sequence[Any], s: Any) -> tuple[Any, list[Any]]:
+    """The transform of the chance that no clock has rung, and that of each one's win."""
+    shapes = list(map(shape, laws))
+    end = sympy.Min(*(own.high for own in shapes))
+
+    def running(own: Shape) -> Any:
+        if len(own.atoms) == 1 and own.density == 0:
+            return sympy.S.One  # until `end`
+        return own.survival if own.low == 0 and not own.atoms else _outlasts(own, _U, False)
+
+    wins = []
+    for c, own in enumerate(shapes):
+        others = [(other, ranks[d] <= ranks[c]) for d, other in enumerate(shapes) if d != c]
+        win = sum(p * sympy.exp(-s * x) * sympy.Mul(*(_outlasts(o, x, tie) for o, tie in others)) for x, p in own.atoms)
+        if own.density != 0:
+            integrand = sympy.exp(-s * _U) * own.density * sympy.Mul(*(running(o) for o, _ in others))
+            win += sympy.Integral(integrand, (_U, own.low, sympy.Max(end, own.low) if own.low else end))
+        wins.append(win)
+    return sympy.Integral(sympy.exp(-s * _U) * sympy.Mul(*map(running, shapes)), (_U, 0, end)), wins

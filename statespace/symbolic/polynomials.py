@@ -1,0 +1,146 @@
+"""Removing states over polynomials: no fractions, no greatest common divisors, and a bound on work."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import sympy
+from sympy.polys.rings import sring
+
+from statespace.numerics.reduction import EXIT, Row, next_to_remove
+
+#: Factoring takes exponential time in the worst case, so it is tried only on what is this small.
+_FACTORED_TERMS, _FACTORED_SYMBOLS, _FACTORED_DEGREE = 150, 9, 24
+
+
+class TooLong(Exception):  # noqa: N818
+    """The polynomials would have too many terms."""
+
+
+class Atoms:
+    """Stands a symbol for each part of a formula that is not a ratio of polynomials."""
+
+    def __init__(self) -> None:
+        self._symbols: dict[Any, Any] = {}
+
+    def hidden(self, formula: Any) -> Any:
+        """The formula, as a rational function."""
+        formula = sympy.sympify(formula)
+        if formula.is_Rational or formula.is_Symbol:
+            return formula
+        if formula.is_Add or formula.is_Mul:
+            return formula.func(*map(self.hidden, formula.args))
+        if formula.is_Pow and formula.exp.is_Integer and abs(formula.exp) <= 8:
+            return self.hidden(formula.base) ** formula.exp
+        return self._symbols.setdefault(formula, sympy.Dummy())
+
+    def shown(self, formula: Any) -> Any:
+        """The inverse of `hidden`."""
+        return formula.xreplace({symbol: part for part, symbol in self._symbols.items()})
+
+
+def term_bound(formula: Any) -> int:
+    """A bound on the terms of a polynomial once it is expanded."""
+    if formula.is_Add:
+        return sum(map(term_bound, formula.args))
+    if formula.is_Mul:
+        return reduce(lambda a, b: a * b, map(term_bound, formula.args))
+    return int(term_bound(formula.base) ** abs(formula.exp)) if formula.is_Pow else 1
+
+
+def _cleared(entries: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    """A row times the least common multiple of its denominators, as they stand."""
+    fractions = {key: sympy.fraction(sympy.together(x)) for key, x in entries.items()}
+    powers: dict[Any, Any] = {}
+    for _, bottom in fractions.values():
+        for base, power in bottom.as_powers_dict().items():
+            powers[base] = max(powers.get(base, 0), power)
+    common = sympy.Mul(*(base**power for base, power in powers.items()))
+    return {key: top * (common / bottom) for key, (top, bottom) in fractions.items()}
+
+
+def eliminated(
+    rows: Mapping[Hashable, Row], last: Hashable, most_work: float, stochastic: bool = False
+) -> dict[Hashable, Any]:
+    """What a row carries once the others are removed, by Bareiss's exact divisions.
+
+    If the rows are `stochastic`, a diagonal is written 1 − p_ii, as the papers do.
+    """
+    cleared = {}
+    for i, row in rows.items():
+        onward = {("move", j): -x for j, x in row.moves.items() if j != i}
+        stay = 1 - row.moves.get(i, 0) if stochastic else row.carried.get(EXIT, 0) - sum(onward.values())
+        cleared[i] = _cleared({**onward, ("move", i): sympy.sympify(stay), **row.carried})
+    flat = [x for row in cleared.values() for x in row.values()]
+    if sum(min(term_bound(x), most_work) for x in flat) > most_work / 50:
+        raise TooLong
+    ring, converted = sring(flat, domain=sympy.QQ)
+    stream = iter(converted)
+    table: dict[Hashable, dict[Any, Any]] = {i: {key: next(stream) for key in row} for i, row in cleared.items()}
+    # A row that a step does not touch would only be scaled by it, which is put off until it is.
+    scale, latest, work = dict.fromkeys(table, ring.one), ring.one, 0.0
+
+    def combined(pairs: Iterable[tuple[Any, Any]], divisor: Any) -> Any:
+        nonlocal work
+        pairs = list(pairs)
+        size = sum(len(a) * len(b) for a, b in pairs)
+        if (work := work + size * (1 + ring.ngens / 8)) > most_work:
+            raise TooLong
+        total = sum((a * b for a, b in pairs), ring.zero)
+        if (work := work + (len(total) ** 2 / 20 if len(divisor) > 1 else 0)) > most_work:
+            raise TooLong
+        return total.exquo(divisor) if len(divisor) > 1 else total.quo_term(divisor.LT)
+
+    while len(table) > 1:
+        links = {i: [key[1] for key in row if isinstance(key, tuple)] for i, row in table.items()}
+        state = next_to_remove(links, last)
+        gone = {key: combined([(x, latest)], scale[state]) for key, x in table.pop(state).items()}
+        latest = gone.pop(("move", state))
+        for i, row in table.items():
+            if (link := row.pop(("move", state), None)) is not None:
+                for key in {**row, **gone}:
+                    pairs = (row.get(key, ring.zero), latest), (-link, gone.get(key, ring.zero))
+                    row[key] = combined(pairs, scale[i])
+                scale[i] = latest
+    carried = {key: x for key, x in table[last].items() if not isinstance(key, tuple)}
+    if EXIT in carried:
+        carried[EXIT] = table[last]["move", last]
+    return {key: x.as_expr() for key, x in carried.items()}
+
+
+def factored(formula: Any) -> Any:
+    """A product of polynomials and their inverses, each factored if it is small enough."""
+
+    def one(polynomial: Any) -> Any:
+        terms = sympy.Add.make_args(polynomial)
+        if len(terms) == 1 or len(terms) > 20 * _FACTORED_TERMS:
+            return polynomial
+        few = term_bound(polynomial) <= _FACTORED_TERMS and len(polynomial.free_symbols) <= _FACTORED_SYMBOLS
+        if few and polynomial.is_polynomial() and sympy.total_degree(polynomial) <= _FACTORED_DEGREE:
+            return sympy.factor(polynomial)
+        return sympy.factor_terms(polynomial) if polynomial.is_polynomial() else polynomial
+
+    parts = (factor.as_base_exp() for factor in sympy.Mul.make_args(sympy.sympify(formula)))
+    return sympy.Mul(*(one(base) ** power for base, power in parts))
+
+
+def upright(formula: Any) -> Any:
+    """A product with each factor such as r − 1 turned into 1 − r, as it is usually positive."""
+    number, factors = formula.as_coeff_mul()
+    powers = [list(factor.as_base_exp()) for factor in factors]
+    sums = [pair for pair in powers if pair[0].is_Add and pair[1].is_Integer]
+    for pair in sums:
+        if pair[0].as_coeff_Add()[0] < 0:
+            number, pair[0] = number * (-1) ** pair[1], -pair[0]
+    mixed = [p for p in sums if p[1] % 2 and not p[0].as_coeff_Add()[0] and any(t.could_extract_minus_sign() for t in p[0].args)]
+    if number < 0 and mixed:
+        number, mixed[0][0] = -number, -mixed[0][0]
+    return sympy.Mul(number, *(base**power for base, power in powers))
+
+
+def tidied(formula: Any) -> Any:
+    """Any small formula over one denominator, factored."""
+    atoms = Atoms()
+    return upright(atoms.shown(factored(sympy.together(atoms.hidden(formula)))))

@@ -1,0 +1,170 @@
+"""The questions of a measure, answered with formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from functools import cache, partial
+from typing import Any, Literal
+
+import sympy
+
+from statespace.asking import Asking
+from statespace.errors import MethodError, ModelError
+from statespace.expressions import evaluate, names_in, quantity
+from statespace.numerics import reduction
+from statespace.numerics.reduction import EARNED, EXIT, TIME, Row
+from statespace.process import views
+from statespace.process.process import Process
+from statespace.solvers.interface import Question, Reward
+from statespace.symbolic import polynomials
+from statespace.symbolic.laws import SYMBOLS
+from statespace.symbolic.periods import Period, periods
+from statespace.symbolic.polynomials import Atoms, TooLong
+
+Form = Literal["parameters", "kernel"]
+#: The work allowed for an expanded formula; past it, the formula is built up in steps.
+_WORK = {"parameters": 1.5e6, "kernel": 2e4}
+_MOST_KERNEL_TERMS, _MOST_STEPS, _MOST_NODES = 40, 20_000, 300_000
+
+
+def subscript(*indices: int) -> str:
+    """01 for the states 0 and 1, and 9,10 for 9 and 10."""
+    return ("" if max(indices) < 10 else ",").join(map(str, indices))
+
+
+class Formulas(Asking):
+    """`definitions` gathers each symbol of the kernel form, with what it stands for.
+
+    Where the periods before the first failure differ from the usual ones, their symbols get a tilde.
+    """
+
+    def __init__(self, process: Process, taken: set[str]) -> None:
+        super().__init__(None, process, {})
+        self.form: Form = "parameters"
+        self.s: Any = sympy.S.Zero
+        self.definitions: dict[Any, Any] = {}
+        self.steps: dict[Any, Any] = {}
+        self._taken, self.periods = taken, cache(periods)
+
+    def symbol(self, name: str) -> Any:
+        """A symbol that is no parameter's."""
+        return self.symbol(f"{name}'") if name in self._taken else sympy.Symbol(name)
+
+    def defined(self, letter: str, indices: str, value: Any) -> Any:
+        """The symbol for a quantity of the kernel; or the quantity, if it is just 1."""
+        if (value := polynomials.tidied(value)) == 1 and letter == "p":
+            return value
+        symbol = self.symbol(f"{letter}_{indices}")
+        if self.definitions.setdefault(symbol, value) != value:
+            return self.defined(f"{letter}tilde", indices, value)
+        return symbol
+
+    def number(self, value: object, role: str) -> Any:
+        if isinstance(value, sympy.Expr):
+            return value
+        given = quantity(value)
+        return evaluate(given, {name: sympy.Symbol(name) for name in names_in(given)}, SYMBOLS)
+
+    def rows(self, view: views.View, reward: Reward | None) -> dict[Hashable, Row]:
+        """The renewal equations at s, in the form that is wanted."""
+        process, rows = view.process, dict[Hashable, Row]()
+        number = list(range(process.size)) if view.states is None else view.states.tolist()
+        for i, period in self.periods(process, self.s).items():
+            moves = {j: period.move(j) for j in period.lands}
+            sojourn, time_in = period.sojourn, period.times.__getitem__
+            if self.form == "kernel" and period.lands:
+                moves = {j: self.defined("p", subscript(number[i], number[j]), x) if len(moves) > 1 else sympy.S.One for j, x in moves.items()}
+                sojourn = self.defined("psi", subscript(number[i]), sojourn)
+                time_in = partial(self._time_in, period, number, i)
+            carried: dict[Hashable, Any] = {EXIT: self.s * sojourn} if self.s else {TIME: sojourn}
+            if reward is not None and (earned := _earned(process, period, reward, moves, sojourn, time_in)) != 0:
+                carried[EARNED] = earned
+            rows[i] = Row(dict(moves.items()), carried)
+        return rows
+
+    def _time_in(self, period: Period, number: list[int], entry: int, state: int) -> Any:
+        return self.defined("tau", subscript(number[entry], number[state]), period.times[state])
+
+    def ask(self, question: Question, reward: Reward, t: Any = None, *, view: Any = views.whole, **_: Any) -> Any:
+        seen, atoms = view(self.process), Atoms()
+        rows = {
+            i: Row(*({key: atoms.hidden(x) for key, x in part.items()} for part in row))
+            for i, row in self.rows(seen, reward.seen_in(seen)).items()
+        }
+        initial: dict[Hashable, Any] = {i: atoms.hidden(p) for i, p in enumerate(seen.process.initial) if p != 0}
+        solve = reduction.average if question == "long_run" else reduction.total
+        try:
+            found = solve(rows, initial, self._expanded)
+            if found is None:
+                return sympy.oo
+            found = polynomials.factored(found) if self.form == "parameters" else sympy.sympify(found)
+            return polynomials.upright(atoms.shown(found))
+        except TooLong:
+            steps: dict[Any, Any] = {}
+            found = solve(rows, initial, partial(reduction.reduced, named=partial(self._step, steps)))
+        if self.form == "kernel":
+            self.steps |= {symbol: atoms.shown(x) for symbol, x in steps.items()}
+            return atoms.shown(found)
+        return _nested(found, steps, atoms)
+
+    def _expanded(self, rows: Mapping[Hashable, Row], last: Hashable) -> Mapping[Hashable, Any]:
+        carried = polynomials.eliminated(rows, last, _WORK[self.form], self.form == "kernel")
+        if self.form == "kernel":
+            if max(len(sympy.Add.make_args(x)) for x in carried.values()) > _MOST_KERNEL_TERMS:
+                raise TooLong
+            return {key: _by_sojourn(x) for key, x in carried.items()}
+        return carried
+
+    def _step(self, steps: dict[Any, Any], value: Any) -> Any:
+        if sympy.sympify(value).is_Atom:
+            return value
+        if len(steps) > _MOST_STEPS:
+            raise MethodError("its states are so closely linked that the formula is too long")
+        steps[symbol := self.symbol(f"u_{len(self.steps) + len(steps) + 1}")] = value
+        return symbol
+
+    def ratio(self, top: Any, bottom: Any, meaningless: str) -> Any:
+        if top == 0 == bottom:
+            raise ModelError(meaningless)
+        return sympy.oo if bottom == 0 else top / bottom
+
+    def dressed(self, found: Any, name: str, most: Any = None) -> Any:
+        return found
+
+
+def _earned(process: Process, period: Period, reward: Reward, moves: Any, sojourn: Any, time_in: Any) -> Any:
+    """What a period earns, in terms of its sojourn and its moves as far as that can be."""
+    rates = {state: reward.per_time[state, 0] for state in period.times}
+    total = sympy.S.Zero
+    if reward.per_event is not None:
+        left = set(period.firings)
+        for target, edges in period.lands.items():
+            if len(amounts := set(reward.per_event[edges, 0])) == 1:
+                total, left = total + amounts.pop() * moves[target], left - set(edges)
+        for edge in sorted(left):
+            if process.clock[edge] >= 0:
+                total += reward.per_event[edge, 0] * period.firings[edge]
+            else:
+                rates[int(process.source[edge])] += reward.per_event[edge, 0] * process.rate[edge]
+    if len(set(rates.values())) == 1:
+        return total + next(iter(rates.values())) * sojourn
+    return total + sum(rate * time_in(state) for state, rate in rates.items() if rate != 0)
+
+
+def _by_sojourn(polynomial: Any) -> Any:
+    """A polynomial gathered by its ψ, as the papers write it."""
+    sojourns = [symbol for symbol in sympy.ordered(polynomial.free_symbols) if symbol.name.startswith(("psi", "tau"))]
+    return sympy.collect(polynomial, sojourns, sympy.factor_terms) if sojourns else polynomial
+
+
+def _nested(formula: Any, steps: dict[Any, Any], atoms: Atoms) -> Any:
+    """The formula with its steps written in, unless it would then be too long to use."""
+    sizes: dict[Any, int] = {}
+    for symbol, value in (*steps.items(), (None, formula)):
+        sizes[symbol] = sum(sizes.get(node, 1) for node in sympy.preorder_traversal(value))
+    if sizes[None] > _MOST_NODES:
+        raise MethodError("in the parameters the formula is too long to use, though form='kernel' gives it in steps")
+    written: dict[Any, Any] = {}
+    for symbol, value in steps.items():
+        written[symbol] = atoms.shown(value).xreplace(written)
+    return atoms.shown(formula).xreplace(written)

@@ -1,0 +1,141 @@
+"""Names and expressions as a journal sets them, in Unicode and in LaTeX; and text kept literal."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import NamedTuple
+
+from statespace import syntax
+from statespace.syntax import Call, Chain, Items, Name, Negative, Node, Number, Power
+
+_LETTERS = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθικλμνξπρστυφχψω", strict=True))
+_GREEK |= {name.title(): letter.upper() for name, letter in _GREEK.items() if letter in "γδθλξπσφψω"}
+_COMMANDS = {letter: f"\\{name}" for name, letter in _GREEK.items()} | {
+    **{"µ": r"\mu", "→": r"\to", "×": r"\times", "−": "-", "∞": r"\infty", "·": r"\cdot"},
+    **{"≥": r"\geq", "≤": r"\leq", "∥": r"\parallel", "…": r"\ldots", "ϕ": r"\phi"},
+}
+_GREEK["lam"] = "λ"
+_LOWERED = dict(zip("0123456789aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ", strict=True))
+_RAISED = dict(zip("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", strict=True))
+_ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {
+    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"},
+    **{"[": "{[}", "]": "{]}", "-": "-{}", "`": r"\textasciigrave{}", "'": r"\textquotesingle{}", "*": "{*}"},
+}
+_MOST_ITEMS = 4
+
+
+def printable(text: object) -> str:
+    """Text on one line, with its control codes spelled out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def latex_text(text: object) -> str:
+    """Text that pdfLaTeX sets as it is. A character that it lacks is given by its code point."""
+
+    def character(c: str) -> str:
+        if c in _COMMANDS:
+            return f"\\ensuremath{{{_COMMANDS[c]}}}"
+        if c in _LOWERED.values():
+            return f"\\ensuremath{{_{unicodedata.normalize('NFKC', c)}}}"
+        accented = c <= "ſ" and re.fullmatch(r"[A-Za-z][\u0300-\u030c\u0327]", unicodedata.normalize("NFD", c))
+        return _ESCAPES.get(c, c) if c.isascii() or accented or c in "ßøØæÆłŁ°" else f"{{[}}U+{ord(c):04X}{{]}}"
+
+    return "".join(map(character, printable(text)))
+
+
+def name_parts(name: str) -> tuple[str, str]:
+    """A name's letter or word, and its subscript: alpha1 and lam_c have one, and mttr has none."""
+    match = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d\w*))?", name)
+    if not match or (match[2] and len(match[1]) > 1 and match[1] not in _GREEK):
+        return name, ""
+    return _GREEK.get(match[1], match[1]), match[2] or match[3] or ""
+
+
+def unicode_name(name: str) -> str:
+    """λ₁ for lambda1."""
+    base, subscript = name_parts(name)
+    if all(c in _LOWERED for c in subscript):
+        return base + "".join(map(_LOWERED.__getitem__, subscript))
+    return f"{base}_{subscript}"
+
+
+def latex_name(name: str) -> str:
+    """The same in LaTeX's mathematics."""
+
+    def word(text: str) -> str:
+        if text in _COMMANDS or (text.isascii() and (len(text) == 1 or text.isdigit()) and text != "_"):
+            return _COMMANDS.get(text, text)
+        return f"\\mathit{{{text}}}" if text.isascii() and text.isalnum() else f"\\textit{{{latex_text(text)}}}"
+
+    base, subscript = name_parts(name)
+    return word(base) + (f"_{{{word(subscript)}}}" if subscript else "")
+
+
+class Style(NamedTuple):
+    """How the parts of an expression are set."""
+
+    name: Callable[[str], str]
+    word: Callable[[str], str]
+    raised: Callable[[str], str]
+    minus: str
+    times: str
+    cross: str
+
+
+def _superscript(text: str) -> str:
+    if all(c in _RAISED for c in text):
+        return "".join(map(_RAISED.__getitem__, text))
+    return f"^{text}" if len(text) == 1 else f"^({text})"
+
+
+UNICODE = Style(unicode_name, str, _superscript, "−", "·", "×")
+LATEX = Style(latex_name, lambda w: f"\\textrm{{{latex_text(w)}}}", "^{{{}}}".format, "-", r" \cdot ", r" \times ")
+
+
+def typeset(node: Node, style: Style) -> str:
+    """An expression or a law: α₂(1−r) for alpha2*(1-r)."""
+
+    def inner(part: Node, least_binding: int = 0) -> str:
+        text = typeset(part, style)
+        loose = syntax.binding(part) < least_binding or (least_binding > 2 and style.cross in text)
+        return f"({text})" if loose else text
+
+    match node:
+        case Number(digits):
+            mantissa, _, power = f"{float(digits):.6g}".partition("e")
+            scale = "10" + style.raised(str(int(power or 0)).replace("-", style.minus))
+            return mantissa if not power else scale if mantissa == "1" else mantissa + style.cross + scale
+        case Name(name):
+            return style.name(name)
+        case Negative(operand):
+            return style.minus + inner(operand, 3)
+        case Power(base, exponent):
+            text = inner(base, 5)
+            return (f"({text})" if isinstance(base, Number) and not text.replace(".", "").isdigit() else text) + style.raised(inner(exponent))
+        case Chain(first, rest):
+            level = syntax.binding(node)
+            text, before = inner(first, level), first
+            for sign, item in rest:
+                if sign == "*":
+                    tight = _is_letter(item) or syntax.binding(item) == 1
+                    tight &= _is_letter(before) or not isinstance(before, Name | Call)
+                    sign = " " * (style is LATEX) if tight and "/" not in text else style.times
+                text, before = text + sign.replace("-", style.minus) + inner(item, level + (sign in "-/" and sign != "")), item
+            return text
+        case Call(name, arguments, keywords):
+            parts = [*map(inner, arguments), *(f"{style.word(k)}={inner(v)}" for k, v in keywords)]
+            return f"{style.word(name)}({', '.join(parts)})"
+        case Items(items) if len(items) > _MOST_ITEMS:
+            return style.word(f"{len(items)} items")
+        case Items(items):
+            return f"[{', '.join(map(inner, items))}]"
+    return style.word(node.text)
+
+
+def _is_letter(node: Node) -> bool:
+    node = node.base if isinstance(node, Power) else node
+    return isinstance(node, Name) and len(name_parts(node.name)[0]) == 1 and "_" not in unicode_name(node.name)
