@@ -71,6 +71,8 @@ def tandem(c):
     matrix = sparse.csr_array((len(a), len(a)))
     for where, step, rate in moves:
         source = np.flatnonzero(where)
-        matrix += sparse.csr_array((np.full(len(source), rate), (source, source + step)), matrix.shape)
+        matrix += sparse.csr_array(
+            (np.full(len(source), rate), (source, source + step)), matrix.shape
+        )
     exists = (a > 0) | (phase == 0)
     return matrix[exists][:, exists], (a + m)[exists]

@@ -77,7 +77,9 @@ def with_statespace(problem):
     import statespace as ss
 
     matrix, initial, amounts, question, _ = problem
-    model = ss.Model.from_matrix(matrix, down=amounts if amounts.dtype == bool else [], initial=initial)
+    model = ss.Model.from_matrix(
+        matrix, down=amounts if amounts.dtype == bool else [], initial=initial
+    )
     if not isinstance(question, str):
         return lambda: model.unavailability(question)
     if amounts.dtype != bool:
@@ -94,11 +96,18 @@ def with_storm(problem):
     builder = datastructures.SparseMatrixBuilder[float](rows=size, columns=size, entries=coo.nnz)
     builder.add_next_values(coo.row.tolist(), coo.col.tolist(), coo.data.tolist(), [])
     labels = models.StateLabeling(size)
-    for name, states in {"init": [initial], "down": np.flatnonzero(amounts * marks).tolist()}.items():
+    for name, states in {
+        "init": [initial],
+        "down": np.flatnonzero(amounts * marks).tolist(),
+    }.items():
         labels.add_label(name)
         labels.set_states(name, datastructures.BitVector(size, states))
-    rewards = {} if marks else {"n": models.SparseRewardModel[float](amounts.astype(float).tolist())}
-    parts = models.SparseModelComponents[float](builder.build(), labels, rewards, rate_transitions=True)
+    rewards = (
+        {} if marks else {"n": models.SparseRewardModel[float](amounts.astype(float).tolist())}
+    )
+    parts = models.SparseModelComponents[float](
+        builder.build(), labels, rewards, rate_transitions=True
+    )
     chain, environment = models.SparseCtmc[float](parts), stormpy.Environment()
     if not isinstance(question, str):
         texts = [f'P=? [F[{t},{t}] "down"]' for t in question]
@@ -110,7 +119,9 @@ def with_storm(problem):
         texts, solver = ['S=? ["down"]'], environment.solver()
         solver.set_linear_equation_solver_type(environments.EquationSolverType.NATIVE)
         solver.native().method = environments.NativeLinearEquationSolverMethod.GAUSS_SEIDEL
-    check = partial(stormpy.model_checking, chain, only_initial_states=True, environment=environment)
+    check = partial(
+        stormpy.model_checking, chain, only_initial_states=True, environment=environment
+    )
     return lambda: [check(stormpy.parse_property(text)).get_value(initial) for text in texts]
 
 
@@ -155,7 +166,9 @@ def measure(work, variant, tool, results):
         if spent > 10:
             break
     error = np.nan if problem.exact is None else np.max(abs(value / problem.exact - 1))
-    own = sum(a.nbytes for a in (problem.matrix.data, problem.matrix.indices, problem.matrix.indptr))
+    own = sum(
+        a.nbytes for a in (problem.matrix.data, problem.matrix.indices, problem.matrix.indptr)
+    )
     results.put((best, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024, own, error))
 
 
@@ -167,7 +180,9 @@ def main():
     tools = {"statespace": with_statespace, "Storm": with_storm, "SciPy": with_scipy}
     if not importlib.util.find_spec("stormpy"):
         del tools["Storm"]
-    print(f"{'work':13}{'tool':12}{'seconds':>9}{'÷ ours':>9}{'peak MB':>9}{'÷ matrix':>9}{'error':>9}")
+    print(
+        f"{'work':13}{'tool':12}{'seconds':>9}{'÷ ours':>9}{'peak MB':>9}{'÷ matrix':>9}{'error':>9}"
+    )
     for work in arguments.works or WORKS:
         for name, tool in list(tools.items())[: 1 if work.endswith("22") else None]:
             results = context.Queue()
@@ -181,7 +196,9 @@ def main():
             seconds, peak, own, error = results.get()
             if tool is with_statespace:
                 ours = seconds
-            figures = f"{seconds:9.3f}{seconds / ours:9.1f}{peak / 1e6:9.0f}{peak / own:9.1f}{error:9.0e}"
+            figures = (
+                f"{seconds:9.3f}{seconds / ours:9.1f}{peak / 1e6:9.0f}{peak / own:9.1f}{error:9.0e}"
+            )
             print(f"{work:13}{name:12}{figures}", flush=True)
 
 

@@ -136,7 +136,9 @@ def weibull_fits(model: ss.Model) -> dict[str, tuple[float, float]]:
     if (peak := int(np.argmax(log_density(grid)))) in (0, len(grid) - 1):
         raise ss.ModelError("the density of this system's life has no mode to fit.")
     near = np.polynomial.Chebyshev.interpolate(log_density, 8, grid[peak] * np.array([0.7, 1.3]))
-    mode = optimize.minimize_scalar(lambda t: -near(t), bounds=near.domain, options={"xatol": 1e-9 * mean}).x
+    mode = optimize.minimize_scalar(
+        lambda t: -near(t), bounds=near.domain, options={"xatol": 1e-9 * mean}
+    ).x
 
     def spread(k: float) -> float:
         return math.gamma(1 + 2 / k) - math.gamma(1 + 1 / k) ** 2

@@ -20,7 +20,11 @@ Survival = Callable[[Any], Any]
 
 
 def fgm_parallel(
-    n: int | None = None, lives: Any = "exponential(rate=lam)", *, alpha: float | str = 0.5, lam: float = 0.1
+    n: int | None = None,
+    lives: Any = "exponential(rate=lam)",
+    *,
+    alpha: float | str = 0.5,
+    lam: float = 0.1,
 ) -> Any:
     """Parallel units without repair, whose lives are joined by the FGM copula.
 
@@ -52,7 +56,11 @@ def fgm_parallel(
 
 
 def fgm_spares(
-    n: int | None = None, lives: Any = "exponential(rate=lam)", *, alpha: float | str = 0.5, lam: float = 0.1
+    n: int | None = None,
+    lives: Any = "exponential(rate=lam)",
+    *,
+    alpha: float | str = 0.5,
+    lam: float = 0.1,
 ) -> Any:
     """Two running units and n − 2 cold spares, all of whose lives are one FGM draw.
 
@@ -65,7 +73,9 @@ def fgm_spares(
     return g
 
 
-def fgm_chain_mtsf(n: int = 3, life: Any = 0.1, *, alpha: float = 0.5, p: float | None = None) -> float:
+def fgm_chain_mtsf(
+    n: int = 3, life: Any = 0.1, *, alpha: float = 0.5, p: float | None = None
+) -> float:
     """The MTSF of two running units and n − 2 cold spares, in the paper's own model.
 
     At each replacement the survivor's residual life, its law averaged over the past, is joined to
@@ -154,4 +164,6 @@ class _Chain:
         if p is None:
             return lesser + self._onward(once, n - 3)
         twice = self._survivors(once)[0][1]
-        return lesser + self._race(once)[0] + p * self._race(twice)[1] + (1 - p) * self._race(once)[1]
+        return (
+            lesser + self._race(once)[0] + p * self._race(twice)[1] + (1 - p) * self._race(once)[1]
+        )

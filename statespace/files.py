@@ -25,7 +25,7 @@ _MARKS = {
 }
 
 
-class MissingFile(ModelError, FileNotFoundError):  # noqa: N818
+class MissingFile(ModelError, FileNotFoundError):
     """A file or folder that is not there."""
 
 
@@ -50,9 +50,13 @@ def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
             content = b"" if size > most else file.read(size + 1 if size else most + 1)
     except FileNotFoundError:
         near = (other.name for other in path.parent.glob("*"))
-        raise MissingFile(f"{path}: there is no such file.{did_you_mean(path.name, near)}") from None
+        raise MissingFile(
+            f"{path}: there is no such file.{did_you_mean(path.name, near)}"
+        ) from None
     except (OSError, ValueError) as error:
-        raise ModelError(f"{path}: it cannot be read: {getattr(error, 'strerror', error)}.") from None
+        raise ModelError(
+            f"{path}: it cannot be read: {getattr(error, 'strerror', error)}."
+        ) from None
     if max(size, len(content)) > most:
         raise ModelError(f"{path}: it is larger than the limit of {most // 10**6:,} MB.")
     return content
@@ -107,4 +111,6 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write(path: PathLike, content: str | bytes) -> None:
     """Write bytes, or text as UTF-8."""
     with replacing(path) as draft:
-        draft.write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+        draft.write_bytes(
+            content.encode("utf-8", "replace") if isinstance(content, str) else content
+        )

@@ -12,20 +12,31 @@ from statespace.syntax import Call, Chain, Items, Name, Negative, Node, Number, 
 
 _LETTERS = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
 _GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθικλμνξπρστυφχψω", strict=True))
-_GREEK |= {name.title(): letter.upper() for name, letter in _GREEK.items() if letter in "γδθλξπσφψω"}
+_GREEK |= {
+    name.title(): letter.upper() for name, letter in _GREEK.items() if letter in "γδθλξπσφψω"
+}
 _COMMANDS = {letter: f"\\{name}" for name, letter in _GREEK.items()} | {
-    **{"µ": r"\mu", "→": r"\to", "×": r"\times", "−": "-", "∞": r"\infty", "·": r"\cdot"},
-    **{"≥": r"\geq", "≤": r"\leq", "∥": r"\parallel", "…": r"\ldots", "ϕ": r"\phi"},
+    "µ": r"\mu", "→": r"\to", "×": r"\times", "−": "-", "∞": r"\infty", "·": r"\cdot",
+    "≥": r"\geq", "≤": r"\leq", "∥": r"\parallel", "…": r"\ldots", "ϕ": r"\phi",
 }
 _GREEK["lam"] = "λ"
 _LOWERED = dict(zip("0123456789aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ", strict=True))
 _RAISED = dict(zip("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", strict=True))
-_ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {
-    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"},
-    **{"[": "{[}", "]": "{]}", "-": "-{}", "`": r"\textasciigrave{}", "'": r"\textquotesingle{}", "*": "{*}"},
+_ESCAPES = {c: f"\\{c}" for c in "#%&_{}"} | {
+    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}",
+
+        "[": "{[}",
+        "]": "{]}",
+        "-": "-{}",
+        "`": r"\textasciigrave{}",
+        "$": r"{\char36}",
+        "*": "{*}"
+    ,
 }
 _MOST_ITEMS = 4
+#: Arguments whose names say nothing that their place does not.
+_PLAIN_ENOUGH = ("value", "values", "low", "mode", "high", "parts")
 
 
 def printable(text: object) -> str:
@@ -41,8 +52,14 @@ def latex_text(text: object) -> str:
             return f"\\ensuremath{{{_COMMANDS[c]}}}"
         if c in _LOWERED.values():
             return f"\\ensuremath{{_{unicodedata.normalize('NFKC', c)}}}"
-        accented = c <= "ſ" and re.fullmatch(r"[A-Za-z][\u0300-\u030c\u0327]", unicodedata.normalize("NFD", c))
-        return _ESCAPES.get(c, c) if c.isascii() or accented or c in "ßøØæÆłŁ°" else f"{{[}}U+{ord(c):04X}{{]}}"
+        accented = c <= "ſ" and re.fullmatch(
+            r"[A-Za-z][\u0300-\u030c\u0327]", unicodedata.normalize("NFD", c)
+        )
+        return (
+            _ESCAPES.get(c, c)
+            if c.isascii() or accented or c in "ßøØæÆłŁ°"
+            else f"{{[}}U+{ord(c):04X}{{]}}"
+        )
 
     return "".join(map(character, printable(text)))
 
@@ -67,9 +84,15 @@ def latex_name(name: str) -> str:
     """The same in LaTeX's mathematics."""
 
     def word(text: str) -> str:
-        if text in _COMMANDS or (text.isascii() and (len(text) == 1 or text.isdigit()) and text != "_"):
+        if text in _COMMANDS or (
+            text.isascii() and (len(text) == 1 or text.isdigit()) and text != "_"
+        ):
             return _COMMANDS.get(text, text)
-        return f"\\mathit{{{text}}}" if text.isascii() and text.isalnum() else f"\\textit{{{latex_text(text)}}}"
+        return (
+            f"\\mathit{{{text}}}"
+            if text.isascii() and text.isalnum()
+            else f"\\textit{{{latex_text(text)}}}"
+        )
 
     base, subscript = name_parts(name)
     return word(base) + (f"_{{{word(subscript)}}}" if subscript else "")
@@ -93,7 +116,14 @@ def _superscript(text: str) -> str:
 
 
 UNICODE = Style(unicode_name, str, _superscript, "−", "·", "×")
-LATEX = Style(latex_name, lambda w: f"\\textrm{{{latex_text(w)}}}", "^{{{}}}".format, "-", r" \cdot ", r" \times ")
+LATEX = Style(
+    latex_name,
+    lambda w: f"\\textrm{{{latex_text(w)}}}",
+    "^{{{}}}".format,
+    "-",
+    r" \cdot ",
+    r" \times ",
+)
 
 
 def typeset(node: Node, style: Style) -> str:
@@ -108,14 +138,24 @@ def typeset(node: Node, style: Style) -> str:
         case Number(digits):
             mantissa, _, power = f"{float(digits):.6g}".partition("e")
             scale = "10" + style.raised(str(int(power or 0)).replace("-", style.minus))
-            return mantissa if not power else scale if mantissa == "1" else mantissa + style.cross + scale
+            return (
+                mantissa
+                if not power
+                else scale
+                if mantissa == "1"
+                else mantissa + style.cross + scale
+            )
         case Name(name):
             return style.name(name)
         case Negative(operand):
             return style.minus + inner(operand, 3)
         case Power(base, exponent):
             text = inner(base, 5)
-            return (f"({text})" if isinstance(base, Number) and not text.replace(".", "").isdigit() else text) + style.raised(inner(exponent))
+            return (
+                f"({text})"
+                if isinstance(base, Number) and not text.replace(".", "").isdigit()
+                else text
+            ) + style.raised(inner(exponent))
         case Chain(first, rest):
             level = syntax.binding(node)
             text, before = inner(first, level), first
@@ -124,10 +164,18 @@ def typeset(node: Node, style: Style) -> str:
                     tight = _is_letter(item) or syntax.binding(item) == 1
                     tight &= _is_letter(before) or not isinstance(before, Name | Call)
                     sign = " " * (style is LATEX) if tight and "/" not in text else style.times
-                text, before = text + sign.replace("-", style.minus) + inner(item, level + (sign in "-/" and sign != "")), item
+                text, before = (
+                    text
+                    + sign.replace("-", style.minus)
+                    + inner(item, level + (sign in "-/" and sign != "")),
+                    item,
+                )
             return text
         case Call(name, arguments, keywords):
-            parts = [*map(inner, arguments), *(f"{style.word(k)}={inner(v)}" for k, v in keywords)]
+            parts = [
+                *map(inner, arguments),
+                *(f"{style.word(k)}=" * (k not in _PLAIN_ENOUGH) + inner(v) for k, v in keywords),
+            ]
             return f"{style.word(name)}({', '.join(parts)})"
         case Items(items) if len(items) > _MOST_ITEMS:
             return style.word(f"{len(items)} items")
@@ -138,4 +186,8 @@ def typeset(node: Node, style: Style) -> str:
 
 def _is_letter(node: Node) -> bool:
     node = node.base if isinstance(node, Power) else node
-    return isinstance(node, Name) and len(name_parts(node.name)[0]) == 1 and "_" not in unicode_name(node.name)
+    return (
+        isinstance(node, Name)
+        and len(name_parts(node.name)[0]) == 1
+        and "_" not in unicode_name(node.name)
+    )

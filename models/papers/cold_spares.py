@@ -59,7 +59,7 @@ _FITS = {
     "mean and variance": ("1.6790", "55.9893"),
     "mode and variance": ("1.6525", "55.1175"),
 }
-_SLIP = "a slip in its exact column"
+_SLIP = "a slip of rounding or arithmetic"
 _NOISY = f"more than three standard errors of its {_RUNS:,} runs away"
 
 
@@ -78,7 +78,9 @@ def rows() -> Iterator[Row]:
             if printed != "-":
                 yield compared(title, f"{item}, exact", value, printed, _SLIP)
         variances = [*(r * (1 - r) for r in values[:-1]), life_variance(model, rtol=1e-3)]
-        for item, value, printed, variance in zip(items, values, table.simulated.split(), variances, strict=True):
+        for item, value, printed, variance in zip(
+            items, values, table.simulated.split(), variances, strict=True
+        ):
             noise = 3 * math.sqrt(variance / _RUNS)
             yield compared(title, f"{item}, simulated", value, printed, _NOISY, noise)
     for name, fit in weibull_fits(ss.Model(cold_spares(3, 0.04))).items():
@@ -87,6 +89,8 @@ def rows() -> Iterator[Row]:
             yield compared("Remark 1", f"{part}, by {name}", value, printed, why)
     rates = TABLES[5].lives
     last = rates[best_order(rates)[0][-1]]
-    yield compared("Remark 2", "rate of the best last unit", last, "0.025", "another order is better")
+    yield compared(
+        "Remark 2", "rate of the best last unit", last, "0.025", "another order is better"
+    )
     third = ss.Exponential(rate=TABLES[4].lives[2]).mean()
     yield compared("Section 5.2", "mean life of unit 3", third, "12.5", "a slip: its rate is 0.025")

@@ -12,7 +12,15 @@ from .comparison import Row, compared
 CITATION = "Vashisth and Banu: a redundant system with three types of failures and repairs"
 _UP = "0.99 0.94 0.83 0.77 0.67 0.61"
 _RELIABILITY = "1.153 0.552 0.233 0.153 0.132 0.128"
-_SET_12 = {"lam1": 0.1, "lam2": 0.2, "lam1p": 0.4, "lam2p": 0.2, "w1": 0.5, "lam_c": 0.08, "lam_h": 0.4}
+_SET_12 = {
+    "lam1": 0.1,
+    "lam2": 0.2,
+    "lam1p": 0.4,
+    "lam2p": 0.2,
+    "w1": 0.5,
+    "lam_c": 0.08,
+    "lam_h": 0.4,
+}
 _NO_REPAIR = dict.fromkeys(("chi", "eta", "phi1", "w", "psi1"), 0)
 _PROFIT = {
     1.0: "-0.067 -0.0922 -0.148 -0.267 -0.7611 -1.125 -3.933",
@@ -33,7 +41,9 @@ def rows() -> Iterator[Row]:
     unrepaired = model.with_params(_SET_12 | _NO_REPAIR)
     for name, measure in (("P_up", unrepaired.availability), ("R", unrepaired.reliability)):
         for t, printed in enumerate(_RELIABILITY.split()):
-            yield compared("Set 12", f"{name}({t}), no repair", measure(t), printed, _BAD_RELIABILITY)
+            yield compared(
+                "Set 12", f"{name}({t}), no repair", measure(t), printed, _BAD_RELIABILITY
+            )
     for cost, line in _PROFIT.items():
         for t, printed in zip((0, 1, 2, 3, 4, 5, 10), line.split(), strict=True):
             profit = model.with_params(C2=cost).reward("profit", t)

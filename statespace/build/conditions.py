@@ -64,7 +64,9 @@ def _read(node: ast.expr, positions: dict[str, int], depth: int) -> Condition:
         case ast.BoolOp(word, values):
             join, parts = all if isinstance(word, ast.And) else any, read(*values)
             return lambda good: join(part(good) for part in parts)
-        case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]) if type(sign) in _OPERATORS:
+        case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]) if (
+            type(sign) in _OPERATORS
+        ):
             first, second = read(left, right)
             return lambda good: _OPERATORS[type(sign)](first(good), second(good))
     raise SyntaxError

@@ -70,7 +70,9 @@ def _kind(unit: Unit) -> _Kind:
     if unit.standby == "hot" and quantity(unit.switch) == 1:
         positions = unit.count
     elif unit.standby == "hot" and not isinstance(life, Exponential):
-        raise ModelError(f"unit {unit.name!r}: a hot spare that may not start needs an exponential life.")
+        raise ModelError(
+            f"unit {unit.name!r}: a hot spare that may not start needs an exponential life."
+        )
     repair = None if unit.repair is None or unit.is_restored_at_once else as_law(unit.repair)
     return _Kind(unit, positions, life, None if waiting is None else as_law(waiting), repair)
 
@@ -127,12 +129,16 @@ class Plant:
 
     def is_up(self, state: State) -> bool:
         """A spare counts as good unless a hidden failure keeps it from being called on."""
-        return bool(self._works([len(g.running) + len(g.spares) * (not g.hidden) for g in state.groups]))
+        return bool(
+            self._works([len(g.running) + len(g.spares) * (not g.hidden) for g in state.groups])
+        )
 
     def attributes(self, state: State) -> dict[str, Any]:
         """A state's flag, label and paused clocks."""
         up = self.is_up(state)
-        paused = [self._clock(j.group, "repair", j.slot) for j in state.jobs[self._crews :] if j.slot > 0]
+        paused = [
+            self._clock(j.group, "repair", j.slot) for j in state.jobs[self._crews :] if j.slot > 0
+        ]
         if not (up or self._fail_while_down):
             for g, group in enumerate(state.groups):
                 paused += [self._clock(g, "life", slot) for slot in group.running if slot]
@@ -148,8 +154,13 @@ class Plant:
             return f"{many} × " * (unit.count > 1) + f"{unit.name} {what}"
 
         parts = []
-        for jobs, what in ((state.jobs[: self._crews], "in repair"), (state.jobs[self._crews :], "waiting")):
-            parts += [some(g, len(list(run)), what) for g, run in groupby(job.group for job in jobs)]
+        for jobs, what in (
+            (state.jobs[: self._crews], "in repair"),
+            (state.jobs[self._crews :], "waiting"),
+        ):
+            parts += [
+                some(g, len(list(run)), what) for g, run in groupby(job.group for job in jobs)
+            ]
         for g, (kind, group) in enumerate(zip(self._kinds, state.groups, strict=True)):
             hidden = group.hidden + group.hidden_spares
             lost = kind.unit.count - len(group.running) - len(group.spares) - hidden
@@ -198,9 +209,14 @@ class Plant:
     def _failures(self, state: State, g: int) -> Iterator[Edge]:
         kind, group = self._kinds[g], state.groups[g]
         for slot, many in Counter(group.running).items():
-            after = self._lost(state, g, group._replace(running=_without(group.running, slot)), 1, 0)
+            after = self._lost(
+                state, g, group._replace(running=_without(group.running, slot)), 1, 0
+            )
             for replaced, prob in self._switched(after, [g]):
-                yield self._scheduled(replaced), self._timer(kind.life, many, g, "life", slot) | prob
+                yield (
+                    self._scheduled(replaced),
+                    self._timer(kind.life, many, g, "life", slot) | prob,
+                )
         for slot, many in Counter(group.spares).items() if kind.waiting else ():
             after = self._lost(state, g, group._replace(spares=_without(group.spares, slot)), 0, 1)
             yield self._scheduled(after), self._timer(kind.waiting, many, g, "standby", slot)
@@ -212,15 +228,23 @@ class Plant:
             state = self._lost(state, g, bare, len(group.running), len(group.spares))
         return self._scheduled(state)
 
-    def _lost(self, state: State, g: int, group: Group, running: int, spares: int, seen: bool = False) -> State:
+    def _lost(
+        self, state: State, g: int, group: Group, running: int, spares: int, seen: bool = False
+    ) -> State:
         """The state with a new `group`, and the units that it has lost hidden or queued."""
         kind, jobs = self._kinds[g], state.jobs
         if kind.unit.test_interval is not None and not seen:
-            group = group._replace(hidden=group.hidden + running, hidden_spares=group.hidden_spares + spares)
+            group = group._replace(
+                hidden=group.hidden + running, hidden_spares=group.hidden_spares + spares
+            )
         elif kind.repair is not None:
             jobs += (Job(g),) * (running + spares)
         state = State((*state.groups[:g], group, *state.groups[g + 1 :]), jobs)
-        return self._restored(state, g, running + spares) if seen and kind.unit.is_restored_at_once else state
+        return (
+            self._restored(state, g, running + spares)
+            if seen and kind.unit.is_restored_at_once
+            else state
+        )
 
     def _restored(self, state: State, g: int, many: int) -> State:
         kind, group = self._kinds[g], state.groups[g]
@@ -234,7 +258,9 @@ class Plant:
     def _tested(self, state: State, groups: list[int]) -> Iterator[tuple[State, dict[str, str]]]:
         for g in groups:
             group = state.groups[g]
-            state = self._lost(state, g, Group(*group[:2]), group.hidden, group.hidden_spares, seen=True)
+            state = self._lost(
+                state, g, Group(*group[:2]), group.hidden, group.hidden_spares, seen=True
+            )
         return self._switched(state, groups)
 
     def _switched(
@@ -244,12 +270,21 @@ class Plant:
         for g in groups:
             kind, group = self._kinds[g], state.groups[g]
             if group.spares and len(group.running) + group.hidden < kind.positions:
-                fewer, chance = group._replace(spares=group.spares[1:]), plain(quantity(kind.unit.switch))
+                fewer, chance = (
+                    group._replace(spares=group.spares[1:]),
+                    plain(quantity(kind.unit.switch)),
+                )
                 started = self._restored(self._lost(state, g, fewer, 0, 0), g, 1)
-                yield from self._switched(started, groups, (*factors, *[_bracketed(chance)] * (chance != 1)))
+                yield from self._switched(
+                    started, groups, (*factors, *[_bracketed(chance)] * (chance != 1))
+                )
                 if chance != 1:
-                    failed = self._lost(state, g, fewer, 0, 1, seen=not kind.unit.is_restored_at_once)
-                    yield from self._switched(failed, groups, (*factors, f"(1 - {_bracketed(chance)})"))
+                    failed = self._lost(
+                        state, g, fewer, 0, 1, seen=not kind.unit.is_restored_at_once
+                    )
+                    yield from self._switched(
+                        failed, groups, (*factors, f"(1 - {_bracketed(chance)})")
+                    )
                 return
         yield state, {"prob": "*".join(factors)} if factors else {}
 

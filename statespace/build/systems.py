@@ -71,7 +71,9 @@ def system(
     problems.raise_if_any()
     plant = Plant(units, holds, crews, order, shocks, fail_while_down)
     start = plant.initial()
-    graph = explore(start, plant.moves, attributes=plant.attributes, params=params, max_states=max_states)
+    graph = explore(
+        start, plant.moves, attributes=plant.attributes, params=params, max_states=max_states
+    )
     seen: Counter[str] = Counter()
     renamed = {}
     for state in graph:  # states that differ only in which clocks run are numbered

@@ -51,19 +51,31 @@ class Unit:
 
     def __post_init__(self) -> None:
         problems = Problems(f"unit {shown(self.name)}")
-        if not isinstance(self.name, str) or not self.name.isidentifier() or keyword.iskeyword(self.name):
-            problems.add("name", "it is made of letters, digits and '_', and is not a word like 'and'.")
+        if (
+            not isinstance(self.name, str)
+            or not self.name.isidentifier()
+            or keyword.iskeyword(self.name)
+        ):
+            problems.add(
+                "name", "it is made of letters, digits and '_', and is not a word like 'and'."
+            )
         laws = {"life": self.life, "repair": self.repair, "standby_life": self.standby_life}
         for role, law in laws.items():
             with problems.at(role):
                 if isinstance(law, Number):
-                    raise ModelError(f"write a law, such as 'exponential(rate={law})' or 'exponential(mean={law})'.")
-                if role == "life" or not (law is None or (role == "repair" and self.is_restored_at_once)):
+                    raise ModelError(
+                        f"write a law, such as 'exponential(rate={law})' or 'exponential(mean={law})'."
+                    )
+                if role == "life" or not (
+                    law is None or (role == "repair" and self.is_restored_at_once)
+                ):
                     as_law(law)
         self._check_counts(problems)
         if self.standby not in _STANDBY:
             hint = did_you_mean(self.standby, _STANDBY)
-            problems.add("standby", f"it is 'cold', 'warm' or 'hot', not {shown(self.standby)}.{hint}")
+            problems.add(
+                "standby", f"it is 'cold', 'warm' or 'hot', not {shown(self.standby)}.{hint}"
+            )
         elif (self.standby == "warm") != (self.standby_life is not None):
             problems.add("standby_life", "a warm spare needs one, and no other takes one.")
         with problems.at("switch"):
@@ -72,13 +84,17 @@ class Unit:
         with problems.at("test_interval"):
             if self.test_interval is None and self.is_restored_at_once:
                 raise ModelError("an instant repair needs one, or the unit would never be down.")
-            if self.test_interval is not None and Deterministic(self.test_interval) == Deterministic(0):
+            if self.test_interval is not None and Deterministic(
+                self.test_interval
+            ) == Deterministic(0):
                 raise ModelError("it must be positive.")
         problems.raise_if_any()
 
     def _check_counts(self, problems: Problems) -> None:
         if not isinstance(self.count, Integral) or not 1 <= self.count <= 10**6:
-            problems.add("count", f"it is a whole number from 1 to a million, not {shown(self.count)}.")
+            problems.add(
+                "count", f"it is a whole number from 1 to a million, not {shown(self.count)}."
+            )
         elif self.running is None:
             if self.standby != "cold" or self.switch != 1:
                 problems.add("running", "say how many run, so that the others can be spares.")

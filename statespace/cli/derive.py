@@ -17,14 +17,26 @@ from statespace.symbolic import closed_form, derivation, documents
 
 def derive(
     model: arguments.ModelName,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a .tex or .md document.")] = None,
-    parameters: Annotated[bool, typer.Option("--parameters", help="Also give the results in the parameters, and the transforms.")] = False,
-    settings: arguments.Settings = None, up: arguments.Up = None, down: arguments.Down = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write a .tex or .md document.")
+    ] = None,
+    parameters: Annotated[
+        bool,
+        typer.Option(
+            "--parameters", help="Also give the results in the parameters, and the transforms."
+        ),
+    ] = False,
+    settings: arguments.Settings = None,
+    up: arguments.Up = None,
+    down: arguments.Down = None,
 ) -> None:
     """Derive the formulas: transition probabilities, sojourn times, MTSF, availability and profit."""
     kind = None if output is None else files.extension(output, (".tex", ".md"), "write")
     opened = arguments.open_model(model, settings, up, down)
-    sections, title = derivation.derive(closed_form(opened), parameters), opened.name or Path(model).stem
+    sections, title = (
+        derivation.derive(closed_form(opened), parameters),
+        opened.name or Path(model).stem,
+    )
     if output is None:
         for line in documents.plain(sections):
             print_line(line)
@@ -36,4 +48,9 @@ def derive(
     if kind == ".tex":
         files.write(output, documents.latex(title, sections, diagram._tikz() if diagram else None))
     else:
-        files.write(output, documents.markdown(title, sections, languages.mermaid(diagram._sketch) if diagram else None))
+        files.write(
+            output,
+            documents.markdown(
+                title, sections, languages.mermaid(diagram._sketch) if diagram else None
+            ),
+        )

@@ -58,7 +58,9 @@ def _print(model: Model, name: str, summary: Summary) -> None:
     if params := model.params:
         print_line(", ".join(f"{name} = {value:.10g}" for name, value in params.items()))
     print_line()
-    rows = [(entry.title, *with_error(entry.value), entry.value.method) for entry in summary.entries]
+    rows = [
+        (entry.title, *with_error(entry.value), entry.value.method) for entry in summary.entries
+    ]
     print_table(("Measure", "Value", "Error", "Method"), rows, right=[1, 2])
     if summary.left_out:
         print_line(f"{summary.left_out} more labels are not shown.")

@@ -115,7 +115,9 @@ class _Continuous(SciPyLaw):
         """SciPy's quantiles, but found again where its search has failed far down a tail."""
         times, far = np.array(np.maximum(times, 0.0)), (chances > 0) & (chances < 1e-8)
         if far.any():
-            fits = abs(tail(times[far]) - chances[far]) <= 1e-3 * chances[far] + 1e-14 * (self._support()[1] < math.inf)
+            fits = abs(tail(times[far]) - chances[far]) <= 1e-3 * chances[far] + 1e-14 * (
+                self._support()[1] < math.inf
+            )
             far = np.array(far)
             far[far] = ~fits
         if far.any():

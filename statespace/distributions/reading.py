@@ -43,7 +43,9 @@ def timing(value: object) -> dict[str, object]:
     if not isinstance(value, str):
         return {"rate" if isinstance(value, Number) else "dist": value}
     call = re.match(rf"\s*({syntax.NAME})(\.|\s*\()", value)
-    return {"dist" if call and call[1] not in ("exp", "log", "sqrt", "min", "max") else "rate": value}
+    return {
+        "dist" if call and call[1] not in ("exp", "log", "sqrt", "min", "max") else "rate": value
+    }
 
 
 def has_text_form(law: Distribution) -> bool:

@@ -75,5 +75,7 @@ class Numerals:
         if ";" in text or re.search(r"=\s*\d+,\d", text):
             return pointed.replace(";", ",")
         if pointed != text and self._commas and (", " in text or "[" in text):
-            raise ModelError(f"a comma in {shown(text)} could be decimal. Part the arguments with ';'.")
+            raise ModelError(
+                f"a comma in {shown(text)} could be decimal. Part the arguments with ';'."
+            )
         return pointed if self._commas and re.match(r"deterministic|general", text) else text

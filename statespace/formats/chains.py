@@ -105,9 +105,17 @@ class Chain:
         order = order[rate[order] > 0]
         indptr = np.searchsorted(np.asarray(self.source)[order], np.arange(self.size + 1))
         process = markov_process(
-            states, initial.astype(float), flags, indptr.astype(np.int32), np.asarray(self.target)[order], rate[order],
+            states,
+            initial.astype(float),
+            flags,
+            indptr.astype(np.int32),
+            np.asarray(self.target)[order],
+            rate[order],
             state_labels={name: mask for name, mask in labels.items() if name != "init"},
-            edge_labels={frozenset([name]): 1.0 * _mask(where, len(rate))[order] for name, where in self.actions.items()},
+            edge_labels={
+                frozenset([name]): 1.0 * _mask(where, len(rate))[order]
+                for name, where in self.actions.items()
+            },
             state_rewards=self.state_rewards,
             edge_rewards={name: amounts[order] for name, amounts in self.edge_rewards.items()},
         )
@@ -131,10 +139,14 @@ def exported(model: Model, path: Path, losses: list[str]) -> Process:
         raise ModelError(f"{path}: it can hold only a Markov chain, and not the clocks {names}.")
     if np.count_nonzero(process.initial) > 1:
         raise ModelError(f"{path}: it cannot hold a random initial state. Save as .yaml.")
-    if declaration and [str(name) for name in process.states] != list(map(str, range(process.size))):
+    if declaration and [str(name) for name in process.states] != list(
+        map(str, range(process.size))
+    ):
         losses.append("the names of the states, which are numbered in their order")
     if declaration and declaration.params:
-        losses.append(f"the parameters {listed(declaration.params)}, whose values have been written in")
+        losses.append(
+            f"the parameters {listed(declaration.params)}, whose values have been written in"
+        )
 
     def renamed(names: list[str], taken: set[str]) -> dict[str, str]:
         new = {}
@@ -159,9 +171,19 @@ def exported(model: Model, path: Path, losses: list[str]) -> Process:
 
     indptr = process.indptr + np.searchsorted(stuck, np.arange(process.size + 1))
     return replace(
-        markov_process(range(process.size), process.initial, process.up, indptr, looped(process.target, stuck), looped(process.rate, 1)),
+        markov_process(
+            range(process.size),
+            process.initial,
+            process.up,
+            indptr,
+            looped(process.target, stuck),
+            looped(process.rate, 1),
+        ),
         state_labels={name: mask for name, mask in labels.items() if mask.any()},
-        edge_labels={frozenset(map(actions.__getitem__, key)): looped(x) for key, x in process.edge_labels.items()},
+        edge_labels={
+            frozenset(map(actions.__getitem__, key)): looped(x)
+            for key, x in process.edge_labels.items()
+        },
         state_rewards={rewards[name]: x for name, x in process.state_rewards.items()},
         edge_rewards={rewards[name]: looped(x) for name, x in process.edge_rewards.items()},
     )
@@ -181,6 +203,8 @@ def counted(process: Process, losses: list[str]) -> dict[str, Array]:
     rewards = dict(process.edge_rewards)
     for label in process.event_labels:
         name = f"{label}_count" if label in rewards or label in process.state_rewards else label
-        rewards[name] = np.sum([x for key, x in process.edge_labels.items() if label in key], axis=0)
+        rewards[name] = np.sum(
+            [x for key, x in process.edge_labels.items() if label in key], axis=0
+        )
         losses.append(f"the edge label {label!r}, which is counted by the reward {name!r}")
     return rewards

@@ -25,21 +25,37 @@ def _rows(text: str, delimiter: str, path: Path, most: int | None = None) -> tab
     try:
         for row in reader:
             if any(row):
-                rows.append([Cell(cleaned(c), f"line {line}, column {column_name(k)}") for k, c in enumerate(row)])
+                rows.append(
+                    [
+                        Cell(cleaned(c), f"line {line}, column {column_name(k)}")
+                        for k, c in enumerate(row)
+                    ]
+                )
             if len(rows) == most:
                 break
             line = reader.line_num + 1
     except csv.Error as error:
         raise ModelError(f"{path}, line {line}: {error}. Is a quote left open?") from None
-    if most is None and rows and text.count('"') % 2 and '"' not in "".join(c.text for r in rows for c in r):
-        raise ModelError(f"{path}, {rows[-1][-1].place}: a quote is left open. The file may be cut short.")
+    if (
+        most is None
+        and rows
+        and text.count('"') % 2
+        and '"' not in "".join(c.text for r in rows for c in r)
+    ):
+        raise ModelError(
+            f"{path}, {rows[-1][-1].place}: a quote is left open. The file may be cut short."
+        )
     return rows
 
 
 def load(path: Path, up: Any, down: Any) -> Model:
     """Read a file, with whichever delimiter gives it a header."""
     text, problems = files.read_text(path), Problems(str(path))
-    fits = (d for d in ",;\t|" if tables.header_of(_rows(text, d, path, 100), ("from", "to")) is not None)
+    fits = (
+        d
+        for d in ",;\t|"
+        if tables.header_of(_rows(text, d, path, 100), ("from", "to")) is not None
+    )
     delimiter = next(fits, ",")
     rows = _rows(text, delimiter, path)
     found = tables.records(rows, ("from", "to"), problems)
@@ -59,9 +75,13 @@ def _check_for_split_numbers(rows: tables.Rows, problems: Problems) -> None:
     for row in rows[1:]:
         for name, after, cell, rest in zip(names, [*names[1:], ""], row, row[1:], strict=False):
             cut = re.fullmatch(r"\d+", cell.text) and re.fullmatch(r"\d+([eE][-+]?\d+)?", rest.text)
-            odd = len(row) > len(names) or (cell.text == "0" and after not in ("up", "down", "prob", "priority"))
+            odd = len(row) > len(names) or (
+                cell.text == "0" and after not in ("up", "down", "prob", "priority")
+            )
             if name in ("rate", "prob") and cut and odd and not after.startswith("reward:"):
-                problems.add(cell.place, f"a comma may have cut {cell.text},{rest.text} in two. Use a point.")
+                problems.add(
+                    cell.place, f"a comma may have cut {cell.text},{rest.text} in two. Use a point."
+                )
 
 
 def save(model: Model, path: Path) -> None:
@@ -103,7 +123,9 @@ def _with_values(marks: Mapping[str, Any], known: Mapping[str, str]) -> dict[str
         pattern = rf"(?<![\w.])(?>{syntax.NAME})(?!\s*[(=.])"
         return re.sub(pattern, value, text) if isinstance(text, str) else text
 
-    changed = {key: put_in(marks[key]) for key in ("rate", "dist", "prob", "priority") if key in marks}
+    changed = {
+        key: put_in(marks[key]) for key in ("rate", "dist", "prob", "priority") if key in marks
+    }
     if "rewards" in marks:
         changed["rewards"] = {name: put_in(amount) for name, amount in marks["rewards"].items()}
     return {**marks, **changed}

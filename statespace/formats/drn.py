@@ -15,7 +15,10 @@ from statespace.formats import chains
 from statespace.formats.writing import tell_of_losses
 from statespace.model import Model
 
-_HEAD = re.compile(r"(state|action)\s+([^\s!\[]+)\s*(?:!\s*(\S+?)(?=[\s\[]|$))?\s*(?:\[([^\]]*)\])?(.*)", re.IGNORECASE)
+_HEAD = re.compile(
+    r"(state|action)\s+([^\s!\[]+)\s*(?:!\s*(\S+?)(?=[\s\[]|$))?\s*(?:\[([^\]]*)\])?(.*)",
+    re.IGNORECASE,
+)
 _LABEL = re.compile(r'"([^"]*)"|(\S+)')
 #: Storm rounds each rate, to six digits in its older versions.
 _EXIT_TOLERANCE = 2e-5
@@ -64,12 +67,18 @@ class _Reader:
             elif head := _HEAD.fullmatch(line):
                 self._head(head[1].casefold(), *head.groups()[1:])
             else:
-                raise ModelError(f"a state, an action or a transition is wanted, not {shown(line)}.")
+                raise ModelError(
+                    f"a state, an action or a transition is wanted, not {shown(line)}."
+                )
         self._close_state()
         if chain.size != self._size:
-            raise ModelError(f"it has {chain.size:,} states, not {self._size:,}. It may be cut short.")
+            raise ModelError(
+                f"it has {chain.size:,} states, not {self._size:,}. It may be cut short."
+            )
 
-    def _head(self, word: str, name: str, exit_rate: str | None, rewards: str | None, labels: str) -> None:
+    def _head(
+        self, word: str, name: str, exit_rate: str | None, rewards: str | None, labels: str
+    ) -> None:
         chain = self.chain
         if word == "state":
             self._close_state()
@@ -110,7 +119,9 @@ def load(path: Path, up: Any, down: Any) -> Model:
     chain, shape = reader.chain, (reader.chain.size, len(reader.names))
     timed, fired = (np.reshape(reader.amounts[word], shape).T for word in ("state", "action"))
     chain.state_rewards = dict(zip(reader.names, timed, strict=True))
-    chain.edge_rewards = {n: x[np.asarray(chain.source)] for n, x in zip(reader.names, fired, strict=True) if x.any()}
+    chain.edge_rewards = {
+        n: x[np.asarray(chain.source)] for n, x in zip(reader.names, fired, strict=True) if x.any()
+    }
     return chain.model(path, up, down)
 
 
@@ -122,16 +133,30 @@ def save(model: Model, path: Path) -> None:
     names, nothing = list({**process.state_rewards, **per_edge}), np.zeros(process.size)
     per_action = {name: process.by_state(process.rate * x) / totals for name, x in per_edge.items()}
     timed, fired = (
-        [f" {row}" * bool(names) for row in np.reshape([part.get(n, nothing) for n in names], (-1, process.size)).T.tolist()]
+        [
+            f" {row}" * bool(names)
+            for row in np.reshape(
+                [part.get(n, nothing) for n in names], (-1, process.size)
+            ).T.tolist()
+        ]
         for part in (process.state_rewards, per_action)
     )
-    matrix, labels = process.matrix(process.rate).copy(), chains.labels_by_state(process, list(process.state_labels))
+    matrix, labels = (
+        process.matrix(process.rate).copy(),
+        chains.labels_by_state(process, list(process.state_labels)),
+    )
     matrix.sum_duplicates()
     with files.replacing(path) as draft, draft.open("w", encoding="ascii", newline="\n") as file:
-        file.write(f"@type: CTMC\n@value_type: double\n@parameters\n\n@reward_models\n{' '.join(names)}\n")
+        file.write(
+            f"@type: CTMC\n@value_type: double\n@parameters\n\n@reward_models\n{' '.join(names)}\n"
+        )
         file.write(f"@nr_states\n{process.size}\n@nr_choices\n{process.size}\n@model\n")
         for state, total in enumerate(totals.tolist()):
             row = slice(matrix.indptr[state], matrix.indptr[state + 1])
-            file.write(f"state {state} !{total}{timed[state]}{labels[state]}\n\taction 0{fired[state]}\n")
-            file.writelines(map("\t\t{} : {}\n".format, matrix.indices[row].tolist(), matrix.data[row].tolist()))
+            file.write(
+                f"state {state} !{total}{timed[state]}{labels[state]}\n\taction 0{fired[state]}\n"
+            )
+            file.writelines(
+                map("\t\t{} : {}\n".format, matrix.indices[row].tolist(), matrix.data[row].tolist())
+            )
     tell_of_losses(path, losses)

@@ -33,7 +33,9 @@ def _tree(path: Path) -> Element:
         nonlocal depth
         if (depth := depth + 1) > DEEPEST:
             refuse(f"it is nested more than {DEEPEST} deep")
-        builder.start(tag.rpartition(":")[2], attributes | {_LINE: f"line {parser.CurrentLineNumber}"})
+        builder.start(
+            tag.rpartition(":")[2], attributes | {_LINE: f"line {parser.CurrentLineNumber}"}
+        )
 
     def end(tag: str) -> None:
         nonlocal depth
@@ -47,19 +49,25 @@ def _tree(path: Path) -> Element:
         parser.Parse(files.read_text(path).lstrip().encode(), True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
-        raise ModelError(f"{path}, line {error.lineno}: this is broken or cut-short XML: {cause}.") from None
+        raise ModelError(
+            f"{path}, line {error.lineno}: this is broken or cut-short XML: {cause}."
+        ) from None
     return builder.close()
 
 
 def _data(element: Element, keys: Mapping[str, Element]) -> Placed:
-    given = {k: key.find("default") for k, key in keys.items() if key.get("for") in (element.tag, "all")}
+    given = {
+        k: key.find("default") for k, key in keys.items() if key.get("for") in (element.tag, "all")
+    }
     given |= {data.get("key", ""): data for data in element.findall("data")}
     marks = Placed(element.attrib[_LINE])
     for k, data in given.items():
         name = keys[k].get("attr.name") if k in keys else k
         if name and data is not None and not len(data) and (text := (data.text or "").strip()):
             is_text = k not in keys or keys[k].get("attr.type", "string") == "string"
-            marks[name] = (decoded(text) if text[0] in '[{"' else text) if is_text else Bare(text.lower())
+            marks[name] = (
+                (decoded(text) if text[0] in '[{"' else text) if is_text else Bare(text.lower())
+            )
     return marks
 
 
@@ -82,20 +90,29 @@ def load(path: Path, up: Any, down: Any) -> Model:
     for node in graph.iter("node"):
         if by_yed and node.get("id") not in ends:  # a note, or a frame round a group
             continue
-        name = names[node.get("id")] = next(iter(_drawn_text(node, "NodeLabel")), node.get("id", ""))
+        name = names[node.get("id")] = next(
+            iter(_drawn_text(node, "NodeLabel")), node.get("id", "")
+        )
         if name in states:
             problems.add(node.attrib[_LINE], f"two states are named {shown(name)}.")
         states[name], states.places[name] = _data(node, keys), node.attrib[_LINE]
     for edge in graph.iter("edge"):
         marks = _data(edge, keys)
-        marks["from"], marks["to"] = (names.get(edge.get(end), edge.get(end)) for end in ("source", "target"))
+        marks["from"], marks["to"] = (
+            names.get(edge.get(end), edge.get(end)) for end in ("source", "target")
+        )
         with problems.at(marks.place):
-            if edge.get("directed", str(graph.get("edgedefault") != "undirected").lower()) == "false":
+            if (
+                edge.get("directed", str(graph.get("edgedefault") != "undirected").lower())
+                == "false"
+            ):
                 raise ModelError("the edge is undirected, but a transition has a direction.")
             marks.update(_drawn_timing(edge, marks))
             document["transitions"].append(marks)
     if isinstance(params := document.get("params"), str):
-        pairs = (part.partition("=") for part in params.replace("\n", ";").split(";") if part.strip())
+        pairs = (
+            part.partition("=") for part in params.replace("\n", ";").split(";") if part.strip()
+        )
         document["params"] = {name.strip(): value for name, _, value in pairs}
     return model_of(document, path, up, down, problems)
 

@@ -28,7 +28,9 @@ def load(path: Path, up: Any, down: Any) -> Model:
         if match[0] in "[{":
             opened.append(bisect(breaks, match.start()) + 1)
             if len(opened) > DEEPEST:
-                raise ModelError(f"{path}, line {opened[-1]}: it is nested more than {DEEPEST} deep.")
+                raise ModelError(
+                    f"{path}, line {opened[-1]}: it is nested more than {DEEPEST} deep."
+                )
         elif match[0] in "]}" and opened:
             line = opened.pop()
             lines += [line] * (match[0] == "}")
@@ -44,11 +46,16 @@ def load(path: Path, up: Any, down: Any) -> Model:
 
     try:
         document = json.loads(
-            text if text.strip() else "null", object_pairs_hook=placed, parse_int=Bare, parse_float=Bare
+            text if text.strip() else "null",
+            object_pairs_hook=placed,
+            parse_int=Bare,
+            parse_float=Bare,
         )
     except json.JSONDecodeError as error:
         hint = " The file may be cut short." if opened else ""
-        raise ModelError(f"{path}, line {error.lineno}: this is not valid JSON: {error.msg}.{hint}") from None
+        raise ModelError(
+            f"{path}, line {error.lineno}: this is not valid JSON: {error.msg}.{hint}"
+        ) from None
     return model_of(document, path, up, down)
 
 
@@ -61,7 +68,11 @@ def save(model: Model, path: Path) -> None:
 
     def block(key: str, value: Any) -> str:
         if key == "states":
-            return "{\n" + ",\n".join(f"    {inline(k)}: {inline(v)}" for k, v in value.items()) + "\n  }"
+            return (
+                "{\n"
+                + ",\n".join(f"    {inline(k)}: {inline(v)}" for k, v in value.items())
+                + "\n  }"
+            )
         if key == "transitions":
             return "[\n" + ",\n".join(f"    {inline(edge)}" for edge in value) + "\n  ]"
         return inline(value)

@@ -31,7 +31,9 @@ def _rows(lines: chains.Lines, comments: list[str]) -> Iterator[list[str]]:
 
 def _require_count(found: int, promised: int | None, what: str) -> None:
     if promised is not None and found != promised:
-        raise ModelError(f"it has {found:,} {what}, but its header says {promised:,}. It may be cut short.")
+        raise ModelError(
+            f"it has {found:,} {what}, but its header says {promised:,}. It may be cut short."
+        )
 
 
 def _transitions(path: Path) -> tuple[chains.Chain, bool]:
@@ -41,9 +43,13 @@ def _transitions(path: Path) -> tuple[chains.Chain, bool]:
         rows = _rows(lines, comments)
         head, told = next(rows, []), re.search(r"Transitions \((\w+)\)", " ".join(comments))
         counts = len(head) == 2
-        if (told and told[1].upper() != "CTMC") or not (counts or [w.casefold() for w in head] == ["ctmc"]):
+        if (told and told[1].upper() != "CTMC") or not (
+            counts or [w.casefold() for w in head] == ["ctmc"]
+        ):
             found = shown(told[1] if told else " ".join(head))
-            raise ModelError(f"a CTMC is wanted, headed 'ctmc' or by its two counts, and not {found}.")
+            raise ModelError(
+                f"a CTMC is wanted, headed 'ctmc' or by its two counts, and not {found}."
+            )
         limit = chains.index(head[0]) if counts else chains.MOST_STATES
         promised = chains.index(head[1], 2**31) if counts else None
         for row in rows:
@@ -81,27 +87,42 @@ def _labels(path: Path, chain: chains.Chain) -> None:
                         raise ModelError(f"the label {shown(key)} has not been declared.")
                     chain.labels[names[key]].append(chains.index(state, chain.size))
                 if not own:
-                    raise ModelError(f"state {shown(state)} has no label. The file may be cut short.")
-    chain.labels.update({name: [] for name in names.values() if name not in (*chain.labels, "deadlock")})
+                    raise ModelError(
+                        f"state {shown(state)} has no label. The file may be cut short."
+                    )
+    chain.labels.update(
+        {name: [] for name in names.values() if name not in (*chain.labels, "deadlock")}
+    )
 
 
 def _reward(path: Path, chain: chains.Chain, counts: bool) -> None:
-    width, comments, entries = 1 + (path.suffix == ".trew"), list[str](), dict[tuple[int, ...], float]()
+    width, comments, entries = (
+        1 + (path.suffix == ".trew"),
+        list[str](),
+        dict[tuple[int, ...], float](),
+    )
     with chains.lines_of(path) as lines:
         rows, promised = _rows(lines, comments), None
         if counts:
             head = next(rows, [])
             if len(head) != 2 or chains.index(head[0]) != chain.size:
-                raise ModelError(f"it must start with {chain.size}, the number of states, and a count.")
+                raise ModelError(
+                    f"it must start with {chain.size}, the number of states, and a count."
+                )
             promised = chains.index(head[1], 2**31)
         for row in rows:
             key = tuple(chains.index(word, chain.size) for word in row[:width])
             if len(row) != width + 1 or key in entries:
-                raise ModelError(f"{shown(' '.join(row))} is not a new entry of {width + 1} numbers.")
+                raise ModelError(
+                    f"{shown(' '.join(row))} is not a new entry of {width + 1} numbers."
+                )
             entries[key] = chains.number(row[width])
         _require_count(len(entries), promised, "entries")
         told = re.search(r'Reward structure:? "([^"]+)"', " ".join(comments))
-        name, rewards = told[1] if told else path.stem, chain.edge_rewards if width > 1 else chain.state_rewards
+        name, rewards = (
+            told[1] if told else path.stem,
+            chain.edge_rewards if width > 1 else chain.state_rewards,
+        )
         if name in rewards:
             raise ModelError(f"another file gives the reward {name!r} too.")
         keys = zip(chain.source, chain.target, strict=True) if width > 1 else zip(range(chain.size))
@@ -112,7 +133,9 @@ def _reward_files(path: Path) -> list[Path]:
     """Those named like the .tra, perhaps with a number, unless another .tra has that name."""
     pattern = re.compile(re.escape(path.stem) + r"(\d*)\.[st]rew")
     matches = ((other, pattern.fullmatch(other.name)) for other in sorted(path.parent.glob("*rew")))
-    return [other for other, m in matches if m and not (m[1] and other.with_suffix(".tra").exists())]
+    return [
+        other for other, m in matches if m and not (m[1] and other.with_suffix(".tra").exists())
+    ]
 
 
 def load(path: Path, up: Any, down: Any) -> Model:
@@ -141,7 +164,9 @@ def _actions(process: Process) -> Array | None:
 
 
 def _table(title: str, size: int, *columns: Any) -> str:
-    rows = map(" ".join, zip(*(map(str, np.asarray(column).tolist()) for column in columns), strict=True))
+    rows = map(
+        " ".join, zip(*(map(str, np.asarray(column).tolist()) for column in columns), strict=True)
+    )
     return "\n".join([f"{title}\n{size} {len(columns[0])}", *rows, ""])
 
 
@@ -153,13 +178,23 @@ def save(model: Model, path: Path) -> None:
     per_edge = chains.counted(process, losses) if actions is None else process.edge_rewards
     order = np.lexsort((process.target, process.source))
     rates = np.char.add(process.rate.astype(str), "" if actions is None else actions)
-    names = ["init", "deadlock", *(name for name in process.state_labels if name not in ("init", "deadlock"))]
-    marks = chains.labels_by_state(process, [str(names.index(name)) for name in process.state_labels])
+    names = [
+        "init",
+        "deadlock",
+        *(name for name in process.state_labels if name not in ("init", "deadlock")),
+    ]
+    marks = chains.labels_by_state(
+        process, [str(names.index(name)) for name in process.state_labels]
+    )
     texts = {
-        path.with_suffix(".lab"): "\n".join([
-            "# Labels", " ".join(f'{k}="{name}"' for k, name in enumerate(names)),
-            *(f"{state}:{own}" for state, own in enumerate(marks) if own), "",
-        ]),
+        path.with_suffix(".lab"): "\n".join(
+            [
+                "# Labels",
+                " ".join(f'{k}="{name}"' for k, name in enumerate(names)),
+                *(f"{state}:{own}" for state, own in enumerate(marks) if own),
+                "",
+            ]
+        ),
         path.with_suffix(".sta"): "# States\n(s)\n" + "".join(f"{s}:({s})\n" for s in range(size)),
     }
     ends = process.source, process.target
@@ -167,19 +202,33 @@ def save(model: Model, path: Path) -> None:
         stem, title = f"{path.stem}{number}", f'# Reward structure "{name}"\n'
         if name in process.state_rewards:
             where = np.flatnonzero(amounts := process.state_rewards[name])
-            texts[path.with_name(f"{stem}.srew")] = _table(f"{title}# State rewards", size, where, amounts[where])
+            texts[path.with_name(f"{stem}.srew")] = _table(
+                f"{title}# State rewards", size, where, amounts[where]
+            )
         if name in per_edge:  # parallel edges share one entry: their mean
             flow, earned = (sparse.coo_array((process.rate * x, ends)) for x in (1, per_edge[name]))
             flow.sum_duplicates()
             earned.sum_duplicates()
-            columns = (part[earned.data != 0] for part in (flow.row, flow.col, earned.data / flow.data))
-            texts[path.with_name(f"{stem}.trew")] = _table(f"{title}# Transition rewards", size, *columns)
-    if others := [o.name for o in texts if o.suffix.endswith("rew") and o.with_suffix(".tra").exists()]:
-        raise ModelError(f"{path}: {listed(others)} would be taken for another chain's. Choose another name.")
+            columns = (
+                part[earned.data != 0] for part in (flow.row, flow.col, earned.data / flow.data)
+            )
+            texts[path.with_name(f"{stem}.trew")] = _table(
+                f"{title}# Transition rewards", size, *columns
+            )
+    if others := [
+        o.name for o in texts if o.suffix.endswith("rew") and o.with_suffix(".tra").exists()
+    ]:
+        raise ModelError(
+            f"{path}: {listed(others)} would be taken for another chain's. Choose another name."
+        )
     if stale := [other.name for other in _reward_files(path) if other not in texts]:
-        raise ModelError(f"{path}: {listed(stale)} would be read as its rewards. Remove those first.")
+        raise ModelError(
+            f"{path}: {listed(stale)} would be read as its rewards. Remove those first."
+        )
     with ExitStack() as stack:
-        texts[path] = _table("# Transitions (CTMC)", size, *(part[order] for part in (*ends, rates)))
+        texts[path] = _table(
+            "# Transitions (CTMC)", size, *(part[order] for part in (*ends, rates))
+        )
         for target, text in texts.items():
             stack.enter_context(files.replacing(target)).write_bytes(text.encode())
     tell_of_losses(path, losses)

@@ -22,7 +22,9 @@ Item = tuple[str, Mapping[Any, Any], str]
 
 def _name(value: object, role: str) -> str:
     if value is None or value == "" or not isinstance(value, str | int):
-        raise ModelError(f"{role} must name a state" + ("." if value in (None, "") else f", not {shown(value)}."))
+        raise ModelError(
+            f"{role} must name a state" + ("." if value in (None, "") else f", not {shown(value)}.")
+        )
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -43,11 +45,15 @@ def model_of(
     for key in (key for key in top if key not in TOP_KEYS):
         if hint := misspelt(key):
             problems.add(place_of(top, key), f"unknown key {shown(key)}.{hint}")
-    graph = {key: value for key, value in top.items() if key not in TOP_KEYS or key in READERS["graph"]}
+    graph = {
+        key: value for key, value in top.items() if key not in TOP_KEYS or key in READERS["graph"]
+    }
     if isinstance(graph.get("params"), Mapping):
         graph["params"] = {str(k): None if is_blank(v) else v for k, v in graph["params"].items()}
     if isinstance(groups := graph.get("dependence"), list):
-        graph["dependence"] = [dict(folded(g, ("clocks", "copula"), "dependence", problems)) for g in groups]
+        graph["dependence"] = [
+            dict(folded(g, ("clocks", "copula"), "dependence", problems)) for g in groups
+        ]
     if "units" in top:
         generated = units.graph_of(top, problems)
         states = [(name, marks, "") for name, marks in generated.nodes(data=True)]
@@ -96,14 +102,18 @@ def _edges(top: Placed, problems: Problems) -> Iterator[tuple[str, str, Mapping[
             yield source, target, edge, edge.place
 
 
-def _all_states(listed: list[Item], edges: list[Any], graph: dict[str, Any], problems: Problems) -> list[Item]:
+def _all_states(
+    listed: list[Item], edges: list[Any], graph: dict[str, Any], problems: Problems
+) -> list[Item]:
     """The states listed, and those that only transitions name, unless they look like slips."""
     initial = graph.get("initial")
     if isinstance(initial, Mapping):
         graph["initial"] = {str(name): chance for name, chance in initial.items()}
     names = {name for name, _, _ in listed}
     left = {edge[0] for edge in edges}
-    entered = {edge[1] for edge in edges} | {str(initial if initial is not None or not edges else edges[0][0])}
+    entered = {edge[1] for edge in edges} | {
+        str(initial if initial is not None or not edges else edges[0][0])
+    }
     spellings = {name.casefold(): name for name in names}
     states = listed[:]
     for source, target, _, line in edges:
@@ -111,7 +121,10 @@ def _all_states(listed: list[Item], edges: list[Any], graph: dict[str, Any], pro
             if name in names or (listed and not (name in left and name in entered)):
                 continue
             if (other := spellings.setdefault(name.casefold(), name)) != name:
-                problems.add(line, f"states {name!r} and {other!r} differ only in letter case. If both are meant, declare both.")
+                problems.add(
+                    line,
+                    f"states {name!r} and {other!r} differ only in letter case. If both are meant, declare both.",
+                )
             names.add(name)
             states.append((name, {}, line))
     if len(states) > len(listed):

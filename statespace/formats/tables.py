@@ -38,7 +38,9 @@ def headings(row: list[Cell]) -> list[str]:
 
 def header_of(rows: Rows, required: Collection[str]) -> int | None:
     """The first row, below any title, that names the required columns."""
-    return next((k for k, row in enumerate(rows[:100]) if set(required) <= set(headings(row))), None)
+    return next(
+        (k for k, row in enumerate(rows[:100]) if set(required) <= set(headings(row))), None
+    )
 
 
 def records(rows: Rows, required: Collection[str], problems: Problems) -> list[Record]:
@@ -92,7 +94,9 @@ def attributes(record: Record, numerals: Numerals, problems: Problems) -> Placed
             elif name == "rewards":
                 raise ModelError("give each reward a column of its own, headed 'reward:NAME'.")
             else:
-                marks[name] = (split if name in _LISTS else str if name in _OURS else decoded)(cell.text)
+                marks[name] = (split if name in _LISTS else str if name in _OURS else decoded)(
+                    cell.text
+                )
     return marks
 
 
@@ -117,7 +121,11 @@ def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Probl
         if "from" not in marks:
             problems.add(marks.place, "the row has no 'from'.")
         elif "to" in marks:
-            add(marks["from"], marks.places["from"], {k: marks.pop(k) for k in _OF_THE_STATE if k in marks})
+            add(
+                marks["from"],
+                marks.places["from"],
+                {k: marks.pop(k) for k in _OF_THE_STATE if k in marks},
+            )
             add(marks["to"], marks.places["to"], {})
             transitions.append(marks)
         elif marks.keys() & {"rate", "dist", "prob", "clock"}:
@@ -137,7 +145,9 @@ def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Probl
     return Placed("", {"states": states, "transitions": transitions})
 
 
-def grid(items: Iterable[Mapping[str, Any]], first: list[str], losses: list[str]) -> list[list[Any]]:
+def grid(
+    items: Iterable[Mapping[str, Any]], first: list[str], losses: list[str]
+) -> list[list[Any]]:
     """A header and rows: numbers, text, and None for an empty cell."""
     rows = [dict(_cells(item, losses)) for item in items]
     names = list(dict.fromkeys([*first, *(name for row in rows for name in row)]))
@@ -162,6 +172,10 @@ def _cells(marks: Mapping[str, Any], losses: list[str]) -> Iterator[tuple[str, A
 
 
 def _exact(value: Any) -> Any:
-    if isinstance(value, str) and (value != value.strip() or not value.replace("\n", "").isprintable()):
-        raise ModelError(f"a table cannot hold {shown(value)}, with its outer spaces or control codes.")
+    if isinstance(value, str) and (
+        value != value.strip() or not value.replace("\n", "").isprintable()
+    ):
+        raise ModelError(
+            f"a table cannot hold {shown(value)}, with its outer spaces or control codes."
+        )
     return value

@@ -92,11 +92,19 @@ def typed(value: Any) -> Any:
 def jsonable(value: Any, depth: int = 0) -> Any:
     """A value that is not ours as plain data; `TypeError` if it is anything else."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    if depth < DEEPEST // 2 and isinstance(value, Mapping) and all(isinstance(k, str) for k in value):
+    if (
+        depth < DEEPEST // 2
+        and isinstance(value, Mapping)
+        and all(isinstance(k, str) for k in value)
+    ):
         return {key: jsonable(item, depth + 1) for key, item in value.items()}
     if depth < DEEPEST // 2 and isinstance(value, list | tuple):
         return [jsonable(item, depth + 1) for item in value]
-    if value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+    if (
+        value is None
+        or isinstance(value, str | int)
+        or (isinstance(value, float) and math.isfinite(value))
+    ):
         return value
     raise TypeError
 
@@ -127,7 +135,9 @@ def deepest(text: str) -> int:
 def joined(names: Iterable[str]) -> str:
     """Names with commas between; or as a JSON list, if that would not read back."""
     names = list(names)
-    return text if split(text := ", ".join(names)) == names else json.dumps(names, ensure_ascii=False)
+    return (
+        text if split(text := ", ".join(names)) == names else json.dumps(names, ensure_ascii=False)
+    )
 
 
 def split(text: str) -> Any:

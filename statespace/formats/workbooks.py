@@ -43,11 +43,15 @@ def _sheets(path: Path) -> dict[str, tuple[tables.Rows, list[tuple[str, str]]]]:
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only)
                 for only in (True, False)
             )
-            return {sheet.title: _sheet(sheet, formulas[sheet.title]) for sheet in values.worksheets}
+            return {
+                sheet.title: _sheet(sheet, formulas[sheet.title]) for sheet in values.worksheets
+            }
     except ModelError:
         raise
     except Exception as error:  # openpyxl lets every error of zip and XML through
-        raise ModelError(f"{path}: this is not an xlsx workbook, or it is damaged or cut short ({error}).") from None
+        raise ModelError(
+            f"{path}: this is not an xlsx workbook, or it is damaged or cut short ({error})."
+        ) from None
 
 
 def _sheet(values: Any, formulas: Any) -> tuple[tables.Rows, list[tuple[str, str]]]:
@@ -61,7 +65,9 @@ def _sheet(values: Any, formulas: Any) -> tuple[tables.Rows, list[tuple[str, str
         for k, (cell, source) in enumerate(zip(row[:_MOST_COLUMNS], written, strict=False)):
             place, value = f"sheet {values.title!r}, cell {column_name(k)}{number}", cell.value
             if value is None and source.data_type == "f" and cell.data_type != "str":
-                faults.append((place, "its formula has no stored value. Open the workbook and save it."))
+                faults.append(
+                    (place, "its formula has no stored value. Open the workbook and save it.")
+                )
             elif cell.data_type == "e":
                 faults.append((place, f"its formula gives {value}."))
             elif value is not None and not isinstance(value, str | int | float):
@@ -76,7 +82,9 @@ def load(path: Path, up: Any, down: Any) -> Model:
     """Read a workbook. Sheets that are not ours are left alone."""
     sheets, problems = _sheets(path), Problems(str(path))
     titles = {_role(title): title for title in sheets}
-    main = [t for t, (rows, _) in sheets.items() if tables.header_of(rows, ("from", "to")) is not None]
+    main = [
+        t for t, (rows, _) in sheets.items() if tables.header_of(rows, ("from", "to")) is not None
+    ]
     if "transitions" not in titles and len(main) != 1:
         which = f"{listed(main)} all do. Name one 'transitions'" if main else "none does"
         raise ModelError(f"{path}: one sheet must have the columns from and to, but {which}.")
@@ -87,11 +95,16 @@ def load(path: Path, up: Any, down: Any) -> Model:
         if role in found and (role == "transitions" or (rows and title != titles["transitions"])):
             columns = _SHEETS.get(role, ("from", "to"))
             if role == "states" and tables.header_of(rows, columns) is None:
-                rows = [[c._replace(text="state") if c.text.casefold() == "name" else c for c in r] for r in rows[:1]] + rows[1:]
+                rows = [
+                    [c._replace(text="state") if c.text.casefold() == "name" else c for c in r]
+                    for r in rows[:1]
+                ] + rows[1:]
             found[role] = tables.records(rows, columns, problems)
             for fault in faults:
                 problems.add(*fault)
-        elif title != titles["transitions"] and (hint := did_you_mean(title, _SHEETS, 0.8)) and rows:
+        elif (
+            title != titles["transitions"] and (hint := did_you_mean(title, _SHEETS, 0.8)) and rows
+        ):
             problems.add(f"sheet {title!r}", f"it would not be read.{hint}")
     problems.raise_if_any()
     numerals = tables.numerals_of(*(table for role, table in found.items() if role != "model"))
@@ -101,9 +114,17 @@ def load(path: Path, up: Any, down: Any) -> Model:
         if role != "model"
     }
     document = tables.document(marks["states"], marks["transitions"], problems)
-    document["params"] = _pairs(((m.get("name"), m.get("value"), m.place) for m in marks["parameters"]), problems)
-    document["dependence"] = [{key: m.get(key) for key in _SHEETS["dependence"]} for m in marks["dependence"]]
-    entries = ((r["name"].text, decoded(r["value"].text), r["name"].place) for r in found["model"] if len(r) > 1 and {"name", "value"} <= r.keys())
+    document["params"] = _pairs(
+        ((m.get("name"), m.get("value"), m.place) for m in marks["parameters"]), problems
+    )
+    document["dependence"] = [
+        {key: m.get(key) for key in _SHEETS["dependence"]} for m in marks["dependence"]
+    ]
+    entries = (
+        (r["name"].text, decoded(r["value"].text), r["name"].place)
+        for r in found["model"]
+        if len(r) > 1 and {"name", "value"} <= r.keys()
+    )
     extra = _pairs(entries, problems)
     document.update({key: value for key, value in extra.items() if key not in document})
     document.places.update(extra.places)
@@ -119,7 +140,9 @@ def _pairs(entries: Iterator[tuple[Any, Any, str]], problems: Problems) -> Place
     pairs = Placed("")
     for name, value, place in entries:
         if name is None or name in pairs:
-            problems.add(place, f"{shown(name)} is given twice." if name else "the row has no name.")
+            problems.add(
+                place, f"{shown(name)} is given twice." if name else "the row has no name."
+            )
         else:
             pairs[name], pairs.places[name] = value, place
     return pairs
@@ -154,7 +177,9 @@ def _fill(sheet: Any, grid: list[list[Any]], path: Path) -> None:
         for c, value in enumerate(row, 1):
             if isinstance(value, float) and float(f"{value:.16g}") != value:
                 value = repr(value)  # a cell keeps 16 digits of a number, and all of a text
-            if isinstance(value, str) and (len(value) > _LONGEST_TEXT or not value.replace("\n", "").isprintable()):
+            if isinstance(value, str) and (
+                len(value) > _LONGEST_TEXT or not value.replace("\n", "").isprintable()
+            ):
                 raise ModelError(f"{path}: a cell cannot hold {shown(value)}. Save as .yaml.")
             if value is not None:
                 quoted = isinstance(value, str) and value.startswith("'")

@@ -30,22 +30,30 @@ def document_of(model: Model, path: Path, losses: list[str]) -> dict[str, Any]:
     taken: dict[str, Any] = {}
     for name, state in zip(names, declaration.states, strict=True):
         if (other := taken.setdefault(name, state)) is not state:
-            problems.add(declaration.place(state), f"as text it is the same as {shown(other.name)}.")
+            problems.add(
+                declaration.place(state), f"as text it is the same as {shown(other.name)}."
+            )
         if not name:
             problems.add(declaration.place(state), "in a file, a state needs a name.")
         if state.up and says_down(name, state.labels):
-            problems.add(declaration.place(state), "it is up, but a file would read 'down' as down.")
+            problems.add(
+                declaration.place(state), "it is up, but a file would read 'down' as down."
+            )
     for edge in declaration.edges:
         if edge.dist is not None and not has_text_form(edge.dist):
             problems.add(declaration.place(edge), f"{shown(edge.dist)} has no text form.")
     problems.raise_if_any()
 
-    def written(marks: Mapping[Any, Any], foreign: Mapping[Any, Any], ours: Collection[str]) -> dict[str, Any]:
+    def written(
+        marks: Mapping[Any, Any], foreign: Mapping[Any, Any], ours: Collection[str]
+    ) -> dict[str, Any]:
         kept = {}
         for key, value in marks.items():
             try:
                 clashes = key in foreign and (
-                    not isinstance(key, str) or key.strip().casefold() in ours or (ours is TOP_KEYS and misspelt(key))
+                    not isinstance(key, str)
+                    or key.strip().casefold() in ours
+                    or (ours is TOP_KEYS and misspelt(key))
                 )
                 if clashes:
                     raise TypeError
@@ -56,7 +64,9 @@ def document_of(model: Model, path: Path, losses: list[str]) -> dict[str, Any]:
 
     top = graphs.graph_attributes(declaration)
     initial = top["initial"]
-    top["initial"] = {str(k): p for k, p in initial.items()} if isinstance(initial, dict) else str(initial)
+    top["initial"] = (
+        {str(k): p for k, p in initial.items()} if isinstance(initial, dict) else str(initial)
+    )
     document = {"format": FORMAT} | written(top, declaration.foreign, TOP_KEYS)
     document["states"] = {
         name: written(graphs.state_attributes(state), state.foreign, READERS["state"])

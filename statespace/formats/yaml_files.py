@@ -63,7 +63,15 @@ class _Builder:
         return value
 
     def _fresh(self, event: Any, depth: int) -> Any:
-        if event.tag and event.tag.rpartition(":")[2] not in ("str", "int", "float", "bool", "map", "seq", "!"):
+        if event.tag and event.tag.rpartition(":")[2] not in (
+            "str",
+            "int",
+            "float",
+            "bool",
+            "map",
+            "seq",
+            "!",
+        ):
             raise ModelError(f"a model file has no use for the tag {shown(event.tag)}.")
         if isinstance(event, yaml.ScalarEvent):
             return event.value if event.style else Bare(event.value)
@@ -81,9 +89,15 @@ class _Builder:
             if not isinstance(key, str):
                 raise ModelError(f"a key must be text, not {shown(key)}.")
             if key in mapping:
-                raise ModelError(f"the key {shown(key)} is given twice; first on {mapping.places[key]}.")
+                raise ModelError(
+                    f"the key {shown(key)} is given twice; first on {mapping.places[key]}."
+                )
             value = self._value(self._next(), depth + 1)
-            if in_braces and isinstance(value, Bare) and (not value or value.count("(") > value.count(")")):
+            if (
+                in_braces
+                and isinstance(value, Bare)
+                and (not value or value.count("(") > value.count(")"))
+            ):
                 if value or not key[:1].isalpha():
                     raise ModelError(
                         f"a comma has cut a value in two, near {shown(value or key)}. Inside braces, "
@@ -110,8 +124,14 @@ def load(path: Path, up: Any, down: Any) -> Model:
         raise ModelError(f"{path}, line {builder.line}: {error}") from None
     except yaml.YAMLError as error:
         mark, why = getattr(error, "problem_mark", None), getattr(error, "problem", None)
-        line = mark.line + 1 if mark else text.encode().count(b"\n", 0, getattr(error, "position", 0)) + 1
-        cause = " ".join(filter(None, (why or getattr(error, "reason", ""), getattr(error, "context", ""))))
+        line = (
+            mark.line + 1
+            if mark
+            else text.encode().count(b"\n", 0, getattr(error, "position", 0)) + 1
+        )
+        cause = " ".join(
+            filter(None, (why or getattr(error, "reason", ""), getattr(error, "context", "")))
+        )
         hint = " The file may be cut short." if line >= text.count("\n") + 1 else ""
         raise ModelError(f"{path}, line {line}: this is not valid YAML: {cause}.{hint}") from None
     return model_of(document, path, up, down)

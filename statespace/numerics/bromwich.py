@@ -58,7 +58,9 @@ class Series:
         )
         filtered = np.hstack([terms * fine, terms * (fine - coarse)])
         x = t / self.period
-        sums = [_turns(some, k) @ filtered for some in np.array_split(x, 1 + len(x) * count // _CHUNK)]
+        sums = [
+            _turns(some, k) @ filtered for some in np.array_split(x, 1 + len(x) * count // _CHUNK)
+        ]
         gain = np.exp(self._damping * x)[:, None]
         value, change = np.hsplit(gain * np.concatenate(sums), 2)
         largest = abs(terms).max(axis=0) + 1e-300

@@ -20,28 +20,38 @@ def band(moves: Matrix) -> tuple[Array, float]:
     pattern = sparse.csr_array(moves + moves.T + sparse.eye_array(moves.shape[0]))
     order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
     place = np.argsort(order)
-    return order, float((place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])).mean())
+    return order, float(
+        (place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])).mean()
+    )
 
 
 def _least_degree_first(pattern: Matrix) -> Array:
     """SuperLU's minimum-degree order, from a factorisation that drops nearly everything."""
     dominant = sparse.csc_array(pattern * 1e-9 + sparse.eye_array(pattern.shape[0]))
     options = {"drop_tol": 1, "fill_factor": 1, "diag_pivot_thresh": 0, "relax": 1, "panel_size": 1}
-    factors = linalg.spilu(dominant, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}, **options)
+    factors = linalg.spilu(
+        dominant, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}, **options
+    )
     return np.argsort(factors.perm_c)
 
 
 class Factors:
     """The factors of a chain with sparse `moves` and `exits`, as in `elimination`."""
 
-    def __init__(self, moves: Matrix, exits: Array, order: Array, tree: tuple[Array, Array]) -> None:
+    def __init__(
+        self, moves: Matrix, exits: Array, order: Array, tree: tuple[Array, Array]
+    ) -> None:
         self._order, (parent, counts), size = order, tree, len(order)
         moves = moves[order][:, order]
         self._starts = np.append(0, np.cumsum(counts)).astype(np.uint64)
         self._later = np.empty(counts.sum(), np.uint32)
         links = loops.unsigned(sparse.csr_array(moves + moves.T))[:2]
         loops.lay_out(*links, parent, self._starts[:-1].astype(int), self._later, np.full(size, -1))
-        places = (np.arange(len(self._later), dtype=np.uint32), self._later.view(np.int32), self._starts.view(int))
+        places = (
+            np.arange(len(self._later), dtype=np.uint32),
+            self._later.view(np.int32),
+            self._starts.view(int),
+        )
         back = sparse.csr_array(places, (size, size)).tocsc()
         earlier = np.column_stack([back.indices.astype(np.uint32), back.data])
         pattern = self._starts, self._later, back.indptr.astype(np.uint64), earlier
@@ -76,6 +86,8 @@ class Factors:
     def times(self, start: Array) -> tuple[Array, float, float]:
         """Mean times before the exit, as a vector and a factor; and their relative error."""
         x, times = start[self._order].astype(float), np.empty(len(start))
-        factor = loops.substitute(self._starts, self._later, self._onward, self._inward, self._pivots, x)
+        factor = loops.substitute(
+            self._starts, self._later, self._onward, self._inward, self._pivots, x
+        )
         times[self._order] = x
         return times, factor, self._relative

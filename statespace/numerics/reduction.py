@@ -37,7 +37,10 @@ def reduced(
     given: Mapping[Hashable, Row], last: Hashable, named: Callable[[Any], Any] = lambda x: x
 ) -> dict[Hashable, Any]:
     """A `Reducer`. Each new quantity passes through `named`, which may stand a symbol for it."""
-    rows = {i: Row({j: x for j, x in r.moves.items() if j != i}, dict(r.carried)) for i, r in given.items()}
+    rows = {
+        i: Row({j: x for j, x in r.moves.items() if j != i}, dict(r.carried))
+        for i, r in given.items()
+    }
     while len(rows) > 1:
         state = next_to_remove({i: row.moves for i, row in rows.items()}, last)
         gone = rows.pop(state)
@@ -66,7 +69,9 @@ def _until(
     for state, row in {**rows, START: Row(dict(initial), {})}.items():
         if state not in worth:
             ends = {j: x for j, x in row.moves.items() if j in worth}
-            carried = {key: row.carried[key] for key in (EXIT, EARNED)[: 1 + earning] if key in row.carried}
+            carried = {
+                key: row.carried[key] for key in (EXIT, EARNED)[: 1 + earning] if key in row.carried
+            }
             for j, x in ends.items():
                 carried[EXIT] = carried.get(EXIT, 0) + x
                 if worth[j] is not None:

@@ -36,7 +36,7 @@ class Equation(NamedTuple):
     blur: float
 
 
-class TooMuchWork(Exception):  # noqa: N818
+class TooMuchWork(Exception):
     """The mesh or the kernel is too fine for this method."""
 
 
@@ -61,7 +61,9 @@ def step_through(
             if count + 2 == len(edges):
                 edges, coefficients = (np.concatenate([a, 0 * a]) for a in (edges, coefficients))
             edges[count + 1] = high = stop if low + 1.5 * width >= stop else low + width
-            found, pieces = _panel(equation, Piecewise(edges[: count + 2], coefficients[: count + 1]))
+            found, pieces = _panel(
+                equation, Piecewise(edges[: count + 2], coefficients[: count + 1])
+            )
             work += 3e5 + pieces * (2000 + 20 * size * size * columns) + (size * degree) ** 3 / 20
             if work > most_work:
                 raise TooMuchWork

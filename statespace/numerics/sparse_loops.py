@@ -70,7 +70,13 @@ def all_lead_to(indptr: Array, indices: Array, marked: Array, passes: int) -> bo
 
 @compiled
 def sweep(
-    indptr: Array, indices: Array, rates: Array, order: Array, stay: Array, inflow: Array, time: Array
+    indptr: Array,
+    indices: Array,
+    rates: Array,
+    order: Array,
+    stay: Array,
+    inflow: Array,
+    time: Array,
 ) -> None:
     """Pass each state's `inflow` on to its successors, in order, and add up the `time` spent."""
     for state in order:
@@ -141,7 +147,9 @@ def fill(indptr: Array, indices: Array, most: int) -> tuple[Array, Array]:
 
 
 @compiled
-def lay_out(indptr: Array, indices: Array, parent: Array, ends: Array, later: Array, mark: Array) -> None:
+def lay_out(
+    indptr: Array, indices: Array, parent: Array, ends: Array, later: Array, mark: Array
+) -> None:
     """List for each state the `later` ones that it will be linked to; `ends` begin as the starts."""
     for row in range(len(parent)):
         mark[row] = row

@@ -34,7 +34,7 @@ class Patience(NamedTuple):
 _FIRST_TRY, _WITH_TRAPS, _TO_THE_END = Patience(12, 0.9), Patience(36, 0.97), Patience(np.inf, 1)
 
 
-class Stalled(Exception):  # noqa: N818
+class Stalled(Exception):
     """The sweeps have run out. `flow` is what still circulates, and `lasting` masks where it stays."""
 
     def __init__(self, flow: Array, lasting: Array) -> None:
@@ -48,7 +48,13 @@ class Sweeps:
     """
 
     def __init__(
-        self, moves: Matrix, totals: Array, inside: Array, shift: float, rtol: float, watched: Array | None
+        self,
+        moves: Matrix,
+        totals: Array,
+        inside: Array,
+        shift: float,
+        rtol: float,
+        watched: Array | None,
     ) -> None:
         self._moves, self._arrays, self._inside = moves, loops.unsigned(moves), inside
         self._stay = np.where(inside, 1 / np.maximum(totals + shift, loops.NOTHING), 0)
@@ -115,7 +121,10 @@ class Sweeps:
                         if relative <= rtol:
                             rounding = 64 * EPSILON * done
                             return total + term * ((low + high) / 2), relative + rounding
-                    stuck = done >= patience.sweeps and term.sum() > patience.decay**block * before.sum()
+                    stuck = (
+                        done >= patience.sweeps
+                        and term.sum() > patience.decay**block * before.sum()
+                    )
                     if stuck or done >= self._most_sweeps:
                         flow = np.divide(term, self._stay, out=term * 0, where=self._inside)
                         raise Stalled(flow, (term > before * _WITH_TRAPS.decay**block) & (term > 0))
@@ -124,7 +133,9 @@ class Sweeps:
     def _share(self, term: Array, total: Array, rest: float) -> float:
         """The greatest share of the last term in a sum that is watched."""
         if self._watched is not None:
-            term, total = (np.array([x.sum(), *(w @ x for w in self._watched)]) for x in (term, total))
+            term, total = (
+                np.array([x.sum(), *(w @ x for w in self._watched)]) for x in (term, total)
+            )
         return float((term / (total + rest * term + 1e50 * loops.NOTHING)).max())
 
     def times(self, start: Array) -> tuple[Array, float, float]:

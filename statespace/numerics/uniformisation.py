@@ -28,7 +28,13 @@ class Uniformisation:
     """The series for ascending times t, or for the integrals up to them. It can be resumed."""
 
     def __init__(
-        self, moves: Matrix, totals: Array, initial: Array, rewards: Matrix, t: Array, cumulative: bool
+        self,
+        moves: Matrix,
+        totals: Array,
+        initial: Array,
+        rewards: Matrix,
+        t: Array,
+        cumulative: bool,
     ) -> None:
         self._moves, self._initial, self._t, self._cumulative = moves, initial, t, cumulative
         self.rate = 1.02 * float(totals.max()) or 1.0
@@ -39,8 +45,13 @@ class Uniformisation:
 
     def _backwards(self, rewards: Matrix) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of terms, each with bounds on all the later ones."""
-        values = np.array(rewards.toarray().T if sparse.issparse(rewards) else rewards.T, float, order="C")
-        spare, arrays = np.empty_like(values), (*loops.unsigned(self._moves), self._rest, 1 / self.rate)
+        values = np.array(
+            rewards.toarray().T if sparse.issparse(rewards) else rewards.T, float, order="C"
+        )
+        spare, arrays = (
+            np.empty_like(values),
+            (*loops.unsigned(self._moves), self._rest, 1 / self.rate),
+        )
         threads = int(np.clip(self._moves.nnz // _ENTRIES_PER_THREAD, 1, thread_count()))
         rows = np.searchsorted(self._moves.indptr, np.linspace(0, self._moves.nnz, threads + 1))
         rows[-1], started = len(self._rest), np.flatnonzero(self._initial)

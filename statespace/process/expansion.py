@@ -81,7 +81,10 @@ def expanded(process: Process, phases: Mapping[int, Phases] | None = None) -> vi
         return _stored(np.multiply.outer(leaving, initial if begins else np.ones(1, int)))
 
     def moves(state: int) -> Iterator[tuple[int, _Factor]]:
-        same = {c: _Factor(np.arange(n), np.arange(n), np.ones(n, int)) for c, n in shapes[state].items()}
+        same = {
+            c: _Factor(np.arange(n), np.arange(n), np.ones(n, int))
+            for c, n in shapes[state].items()
+        }
         for clock in process.running.get(state, ()):
             yield -1, combined(state, state, 1, same | {clock: _stored(phases[clock].moves)})
         for edge in process.edges_of(state):

@@ -42,7 +42,9 @@ def declared(chain: Process) -> Declaration:
     for k, ends in enumerate(zip(chain.source.tolist(), chain.target.tolist(), strict=True)):
         sets, rewards = marks(chain.edge_labels, chain.edge_rewards, k)
         labels = tuple(label for together in sets for label in sorted(together))
-        edges.append(Edge(*ends, float(chain.rate[k]), None, None, None, (), 0.0, labels, rewards, {}, ""))
+        edges.append(
+            Edge(*ends, float(chain.rate[k]), None, None, None, (), 0.0, labels, rewards, {}, "")
+        )
     initial = {k: p for k, p in enumerate(chain.initial.tolist()) if p}
     return Declaration("", "the model", tuple(states), tuple(edges), initial, {}, (), {})
 

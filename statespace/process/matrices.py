@@ -83,12 +83,16 @@ def _initial(initial: Any, selector: Selector, size: int) -> Array:
         if np.ndim(initial) == 1 and len(initial) == size:
             start[:] = initial
         else:
-            for state, chance in (initial if isinstance(initial, Mapping) else {initial: 1}).items():
+            for state, chance in (
+                initial if isinstance(initial, Mapping) else {initial: 1}
+            ).items():
                 start[selector.mask(state)] = chance
     except ModelError:
         raise
     except (TypeError, ValueError):
         raise ModelError(f"give a state's index, or {size} probabilities.") from None
     if not ((start >= 0).all() and abs(start.sum() - 1) <= 1e-9):
-        raise ModelError(f"the probabilities must add up to 1, not {start.sum():.12g}, with none negative.")
+        raise ModelError(
+            f"the probabilities must add up to 1, not {start.sum():.12g}, with none negative."
+        )
     return np.asarray(start / start.sum())

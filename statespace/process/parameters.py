@@ -11,7 +11,10 @@ from statespace.expressions import Arithmetic, Quantity, evaluate, names_in
 
 
 def resolve(
-    params: Mapping[str, Quantity], arithmetic: Arithmetic, problems: Problems, given: Mapping[str, Any] | None = None
+    params: Mapping[str, Quantity],
+    arithmetic: Arithmetic,
+    problems: Problems,
+    given: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The value of each parameter that has one: that is, which rests on no unknown name.
 

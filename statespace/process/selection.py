@@ -26,7 +26,9 @@ class Selector:
     def position(self, name: Any) -> int | None:
         """The position of the state of that name, if there is one."""
         if isinstance(self._states, range):  # a command can give a number only as text
-            name = int(name) if isinstance(name, str) and name.isdecimal() and len(name) < 20 else name
+            name = (
+                int(name) if isinstance(name, str) and name.isdecimal() and len(name) < 20 else name
+            )
             return int(name) if isinstance(name, Integral) and int(name) in self._states else None
         try:
             return self._positions.get(name)

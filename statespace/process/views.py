@@ -91,7 +91,9 @@ def _reached(process: Process, passable: Array | None) -> View:
 
     clock = of_edges(process.clock)
     used = frozenset(np.unique(clock[clock >= 0]).tolist()) if process.clocks else frozenset()
-    paused = {int(new_state[s]): c & used for s, c in process.paused.items() if leaves[s] and counts[s]}
+    paused = {
+        int(new_state[s]): c & used for s, c in process.paused.items() if leaves[s] and counts[s]
+    }
     new_edge = np.cumsum(edges if process.restart else []) - 1
     restricted = replace(
         process,

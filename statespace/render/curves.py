@@ -23,7 +23,9 @@ def jumps(t: Array, values: Array, errors: Array) -> Array:
     slope = np.pad(rise / np.maximum(np.diff(t), 1e-300), 1, constant_values=np.inf)
     slope[-1] = slope[-3]
     steep = slope[1:-1] > _STEEPER * np.maximum(slope[:-2], slope[2:])
-    return np.flatnonzero(steep & (rise > _VISIBLE * np.ptp(values) + 3 * (errors[1:] + errors[:-1])))
+    return np.flatnonzero(
+        steep & (rise > _VISIBLE * np.ptp(values) + 3 * (errors[1:] + errors[:-1]))
+    )
 
 
 def broken(t: Array, values: Array, errors: Array) -> tuple[Array, Array]:
@@ -33,16 +35,26 @@ def broken(t: Array, values: Array, errors: Array) -> tuple[Array, Array]:
     """
     steps = jumps(t, values, errors)
     slope = (values[steps] - values[steps - 1]) / np.maximum(t[steps] - t[steps - 1], 1e-300)
-    left = np.clip(values[steps] + slope * (t[steps + 1] - t[steps]), -np.inf if values.min() < 0 else 0, None)
-    added = np.column_stack([t[steps + 1], left, errors[steps], t[steps + 1], left * np.nan, errors[steps]])
-    rows = np.insert(np.column_stack([t, values, errors]), np.repeat(steps + 1, 2), added.reshape(-1, 3), axis=0)
+    left = np.clip(
+        values[steps] + slope * (t[steps + 1] - t[steps]), -np.inf if values.min() < 0 else 0, None
+    )
+    added = np.column_stack(
+        [t[steps + 1], left, errors[steps], t[steps + 1], left * np.nan, errors[steps]]
+    )
+    rows = np.insert(
+        np.column_stack([t, values, errors]), np.repeat(steps + 1, 2), added.reshape(-1, 3), axis=0
+    )
     return rows, np.column_stack([t[steps + 1], left, values[steps + 1]])
 
 
 def traced(model: Model, measure: Callable[[Array], Curve], until: float) -> Curve:
     """A measure from 0 to a time: evenly, and on both sides of the multiples of fixed times."""
-    fixed = {float(x) for clock in parts_of(model)[1].clocks for x in clock.law._atoms()[0] if x > 0}
-    instants = [np.arange(1, until // x + 1) * x for x in fixed if until / x * len(fixed) <= _MOST_INSTANTS]
+    fixed = {
+        float(x) for clock in parts_of(model)[1].clocks for x in clock.law._atoms()[0] if x > 0
+    }
+    instants = [
+        np.arange(1, until // x + 1) * x for x in fixed if until / x * len(fixed) <= _MOST_INSTANTS
+    ]
     at = np.concatenate([[], *instants])
     even = np.linspace(0, until, _POINTS)
     clear = abs(even[:, None] - at).min(axis=1, initial=np.inf) > 1e-5 * until

@@ -43,7 +43,9 @@ class Arrow(NamedTuple):
     def head(self) -> Array:
         """The three corners of the head."""
         along = self.tip - self.points[-1]
-        across = np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * (2.2 + self.width * 0.7)
+        across = (
+            np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * (2.2 + self.width * 0.7)
+        )
         return np.array([self.tip, self.points[-1] + across, self.points[-1] - across])
 
 
@@ -66,7 +68,12 @@ class Scene(NamedTuple):
         """The lower left and upper right corners, with a margin."""
         boxes = [(o.centre, o.half) for o in self.outlines]
         boxes += [(c.centre, extent([c.line], c.size) / 2) for c in self.captions]
-        points = np.vstack([*(c + s * h for c, h in boxes for s in (-1, 1)), *(sampled(a.points) for a in self.arrows)])
+        points = np.vstack(
+            [
+                *(c + s * h for c, h in boxes for s in (-1, 1)),
+                *(sampled(a.points) for a in self.arrows),
+            ]
+        )
         return points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN
 
 
@@ -78,7 +85,10 @@ def _width(text: str) -> float:
     font = font_manager.get_font(font_manager.findfont(FONT))
     font.set_size(100, 72)
     known = font.get_charmap()
-    return sum(font.load_char(ord(c)).linearHoriAdvance / 65536 / 100 if ord(c) in known else 1 for c in text)
+    return sum(
+        font.load_char(ord(c)).linearHoriAdvance / 65536 / 100 if ord(c) in known else 1
+        for c in text
+    )
 
 
 def extent(lines: Sequence[Line], size: float) -> Array:
@@ -95,7 +105,10 @@ def half_size(node: Node) -> Array:
 def captions(lines: Sequence[Line], centre: Array, size: float) -> list[Caption]:
     """Lines, centred together on a point."""
     rises = ((len(lines) - 1) / 2 - np.arange(len(lines))) * size * LEADING
-    return [Caption(line, centre + np.array([0, rise]), size) for line, rise in zip(lines, rises, strict=True)]
+    return [
+        Caption(line, centre + np.array([0, rise]), size)
+        for line, rise in zip(lines, rises, strict=True)
+    ]
 
 
 def sampled(points: Array, count: int = 25) -> Array:
@@ -113,7 +126,9 @@ def reach(outline: Outline, direction: Array) -> Array:
 
 def straight(tail: Array, tip: Array, bold: bool = False, dot: bool = False) -> Arrow:
     """A straight arrow."""
-    return Arrow(np.linspace(tail, tip - (tip - tail) * HEAD / np.hypot(*(tip - tail)), 4), tip, bold, dot)
+    return Arrow(
+        np.linspace(tail, tip - (tip - tail) * HEAD / np.hypot(*(tip - tail)), 4), tip, bold, dot
+    )
 
 
 def finished(scene: Scene, sketch: Sketch) -> Scene:
@@ -133,7 +148,9 @@ def finished(scene: Scene, sketch: Sketch) -> Scene:
             scene.outlines.append(Outline(item, np.array([x + 11, y]), np.array([11, 7.0])))
         else:
             bold = isinstance(item, Link) and item.bold
-            scene.arrows.append(straight(np.array([x + 2, y]), np.array([x + 23, y]), bold, item == "start"))
+            scene.arrows.append(
+                straight(np.array([x + 2, y]), np.array([x + 23, y]), bold, item == "start")
+            )
         scene.captions.append(Caption(line, np.array([x + 28 + width / 2, y]), LABEL_SIZE - 1))
         x += 28 + width + 16
     return scene
@@ -144,10 +161,21 @@ def _start(scene: Scene, outline: Outline) -> Arrow:
     spread = np.linspace(-1, 1, 7)[:, None]
     taken = [sampled(np.vstack([a.points, a.tip, a.tip, a.tip])) for a in scene.arrows]
     taken += [c.centre + spread * extent([c.line], c.size) * [0.5, 0] for c in scene.captions]
-    taken += [o.centre + spread * o.half * side for o in scene.outlines if o is not outline for side in ([1, 1], [1, -1])]
+    taken += [
+        o.centre + spread * o.half * side
+        for o in scene.outlines
+        if o is not outline
+        for side in ([1, 1], [1, -1])
+    ]
     obstacles = np.vstack([outline.centre + 1e6, *taken])
     arrows = []
-    for angle in np.pi + np.pi / 8 * np.array([0, -4, -2, 2, 4, -1, 1, -3, 3, -6, 6, -5, 5, -7, 7, 8]):
+    for angle in np.pi + np.pi / 8 * np.array(
+        [0, -4, -2, 2, 4, -1, 1, -3, 3, -6, 6, -5, 5, -7, 7, 8]
+    ):
         direction = np.array([np.cos(angle), np.sin(angle)])
-        arrows.append(straight((tip := reach(outline, direction)) + _START * direction, tip, dot=True))
-    return max(arrows, key=lambda a: min(np.linalg.norm(obstacles - a.points[:, None], axis=2).min(), 14))
+        arrows.append(
+            straight((tip := reach(outline, direction)) + _START * direction, tip, dot=True)
+        )
+    return max(
+        arrows, key=lambda a: min(np.linalg.norm(obstacles - a.points[:, None], axis=2).min(), 14)
+    )

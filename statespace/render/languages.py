@@ -18,7 +18,10 @@ def dot(sketch: Sketch) -> str:
     """A Graphviz file."""
 
     def label(lines: Iterable[Line]) -> str:
-        texts = (re.sub(r"&(?=#?\w+;)", "&amp;", re.sub(r'(["\\])', r"\\\1", line.text)) for line in lines)
+        texts = (
+            re.sub(r"&(?=#?\w+;)", "&amp;", re.sub(r'(["\\])', r"\\\1", line.text))
+            for line in lines
+        )
         return 'label="{}"'.format("\\n".join(texts))
 
     def state(name: str, node: Node) -> str:
@@ -26,21 +29,39 @@ def dot(sketch: Sketch) -> str:
         return f'  {name} [{label(node.lines)}, shape={node.shape}, style="{style}", fillcolor="{node.fill}"];'
 
     def transition(link: Link) -> str:
-        return f"  s{link.source} -> s{link.target} [{label(link.lines)}{', penwidth=2' * link.bold}];"
+        return (
+            f"  s{link.source} -> s{link.target} [{label(link.lines)}{', penwidth=2' * link.bold}];"
+        )
 
-    parts = ["digraph {", "  rankdir=LR;", *(f'  {kind} [fontname="{FONT}", fontsize=11];' for kind in ("graph", "node", "edge"))]
+    parts = [
+        "digraph {",
+        "  rankdir=LR;",
+        *(f'  {kind} [fontname="{FONT}", fontsize=11];' for kind in ("graph", "node", "edge")),
+    ]
     for k, node in enumerate(sketch.nodes):
-        parts += [state(f"s{k}", node), *[f"  start{k} [shape=point];\n  start{k} -> s{k};"] * node.initial]
+        parts += [
+            state(f"s{k}", node),
+            *[f"  start{k} [shape=point];\n  start{k} -> s{k};"] * node.initial,
+        ]
     parts += map(transition, sketch.links)
     key = ("  " + state(f"key{k}", node) for k, node in enumerate(_key(sketch)))
-    return "\n".join([*parts, "  subgraph cluster_legend {", '    label="Legend";', *key, "  }", "}\n"])
+    return "\n".join(
+        [*parts, "  subgraph cluster_legend {", '    label="Legend";', *key, "  }", "}\n"]
+    )
 
 
 def mermaid(sketch: Sketch) -> str:
     """A Mermaid flowchart. All that could be markup is written as a character's code."""
 
     def label(lines: Iterable[Line]) -> str:
-        texts = (re.sub(r"""[!-'*:-<>@\[-`{-~]|^[-+=]|(?<=\d)[.)](?= |$)""", lambda c: f"#{ord(c[0])};", line.text) for line in lines)
+        texts = (
+            re.sub(
+                r"""[!-'*:-<>@\[-`{-~]|^[-+=]|(?<=\d)[.)](?= |$)""",
+                lambda c: f"#{ord(c[0])};",
+                line.text,
+            )
+            for line in lines
+        )
         return '"{}"'.format("<br>".join(texts) or " ")
 
     def state(name: str, node: Node) -> str:
@@ -51,6 +72,9 @@ def mermaid(sketch: Sketch) -> str:
     parts = ["flowchart LR"]
     for k, node in enumerate(sketch.nodes):
         parts += [state(f"s{k}", node), *[f'  start{k}(("start")) --> s{k}'] * node.initial]
-    parts += (f"  s{e.source} {'==>' if e.bold else '-->'}|{label(e.lines)}| s{e.target}" for e in sketch.links)
+    parts += (
+        f"  s{e.source} {'==>' if e.bold else '-->'}|{label(e.lines)}| s{e.target}"
+        for e in sketch.links
+    )
     key = (state(f"key{k}", node) for k, node in enumerate(_key(sketch)))
     return "\n".join([*parts, "  subgraph Legend", *key, "  end\n"])

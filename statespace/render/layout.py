@@ -37,13 +37,19 @@ def _point(text: str) -> Array:
 
 
 def _ranked(sketch: Sketch, direction: str) -> Scene:
-    graph = pygraphviz.AGraph(directed=True, strict=False, rankdir=direction, nodesep=0.3, ranksep=0.45)
+    graph = pygraphviz.AGraph(
+        directed=True, strict=False, rankdir=direction, nodesep=0.3, ranksep=0.45
+    )
     halves = [geometry.half_size(node) for node in sketch.nodes]
     for k in sorted(range(len(halves)), key=lambda k: not sketch.nodes[k].initial):
         width, height = halves[k] / 36
-        graph.add_node(k, shape=sketch.nodes[k].shape, width=width, height=height, fixedsize=True, label="")
+        graph.add_node(
+            k, shape=sketch.nodes[k].shape, width=width, height=height, fixedsize=True, label=""
+        )
     for k, link in enumerate(sketch.links):
-        width, height = np.ceil(geometry.extent(link.lines, LABEL_SIZE) + np.array([8, 2])).astype(int)
+        width, height = np.ceil(geometry.extent(link.lines, LABEL_SIZE) + np.array([8, 2])).astype(
+            int
+        )
         cell = f'<TD FIXEDSIZE="TRUE" WIDTH="{width}" HEIGHT="{height}"></TD>'
         label = f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="0"><TR>{cell}</TR></TABLE>>'
         graph.add_edge(link.source, link.target, key=k, label=label, arrowsize=HEAD / 10)
@@ -73,7 +79,9 @@ def by_positions(sketch: Sketch, positions: Array) -> Scene:
         half = geometry.extent(link.lines, LABEL_SIZE) / 2 + 1
         choices = _choices(scene, link, half, pairs[frozenset(link[:2])])
 
-        def clashes(choice: Any, half: Array = half, boxes: Array = boxes, lines: Array = lines) -> float:
+        def clashes(
+            choice: Any, half: Array = half, boxes: Array = boxes, lines: Array = lines
+        ) -> float:
             arrow, label, cost = choice
             along = geometry.sampled(arrow.points)[3:-3]
             crossed = (abs(along[:, None] - boxes[:, :2]) < boxes[:, 2:]).all(axis=2).sum()
@@ -85,7 +93,10 @@ def by_positions(sketch: Sketch, positions: Array) -> Scene:
         arrow, label, _ = min(choices, key=clashes)
         scene.arrows.append(arrow)
         scene.captions.extend(geometry.captions(link.lines, label, LABEL_SIZE))
-        boxes, lines = np.vstack([boxes, [*label, *half]]), np.vstack([lines, geometry.sampled(arrow.points)])
+        boxes, lines = (
+            np.vstack([boxes, [*label, *half]]),
+            np.vstack([lines, geometry.sampled(arrow.points)]),
+        )
     return scene
 
 
@@ -94,22 +105,41 @@ def _turned(vector: Array, angle: float) -> Array:
     return np.asarray(np.array([[cos, -sin], [sin, cos]]) @ vector / np.hypot(*vector))
 
 
-def _choices(scene: Scene, link: Link, half: Array, company: int) -> list[tuple[Arrow, Array, float]]:
+def _choices(
+    scene: Scene, link: Link, half: Array, company: int
+) -> list[tuple[Arrow, Array, float]]:
     """Arrows for a link, each with a place for its label and a cost for being less plain."""
     source, target = scene.outlines[link.source], scene.outlines[link.target]
     if link.source == link.target:
         sides = product(np.arange(8) * np.pi / 4, range(1, 2 + company // 4))
         up = np.array([0.0, 1])
-        arcs = [(_turned(up, a + 0.4), _turned(up, a - 0.4), 36.0 * size, a / 10 + size) for a, size in sides]
+        arcs = [
+            (_turned(up, a + 0.4), _turned(up, a - 0.4), 36.0 * size, a / 10 + size)
+            for a, size in sides
+        ]
     else:
         chord = target.centre - source.centre
-        bends = [0.0] * (company == 1) + [side * 0.25 * k for k in range(1, min(4 + company, 8)) for side in (1, -1)]
+        bends = [0.0] * (company == 1) + [
+            side * 0.25 * k for k in range(1, min(4 + company, 8)) for side in (1, -1)
+        ]
         span = np.hypot(*(geometry.reach(target, -chord) - geometry.reach(source, chord)))
-        arcs = [(_turned(chord, b), _turned(-chord, -b), span / 3 * (1 + b * b / 3), 4 * abs(b) + (b < 0) / 2) for b in bends]
+        arcs = [
+            (
+                _turned(chord, b),
+                _turned(-chord, -b),
+                span / 3 * (1 + b * b / 3),
+                4 * abs(b) + (b < 0) / 2,
+            )
+            for b in bends
+        ]
     choices = []
     for out, back, pull, cost in arcs:
         tail, tip = geometry.reach(source, out), geometry.reach(target, back)
-        arrow = Arrow(np.array([tail, tail + pull * out, tip + pull * back, tip + HEAD * back]), tip, link.bold)
+        arrow = Arrow(
+            np.array([tail, tail + pull * out, tip + pull * back, tip + HEAD * back]),
+            tip,
+            link.bold,
+        )
         along = geometry.sampled(arrow.points)
         for k, side in product((12, 9, 15, 6, 18), (1, -1)):
             normal = _turned(along[k + 1] - along[k - 1], side * np.pi / 2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from html import escape
+from itertools import cycle
 
 import numpy as np
 
@@ -18,7 +19,9 @@ def _corners(outline: Outline) -> Array:
     """The corners of a box or a diamond."""
     box = [[-1, -1], [1, -1], [1, 1], [-1, 1]]
     diamond = [[-1, 0], [0, -1], [1, 0], [0, 1]]
-    return np.asarray(outline.centre + outline.half * (box if outline.node.shape == "box" else diamond))
+    return np.asarray(
+        outline.centre + outline.half * (box if outline.node.shape == "box" else diamond)
+    )
 
 
 def svg(scene: Scene) -> str:
@@ -39,7 +42,10 @@ def svg(scene: Scene) -> str:
         '<rect width="100%" height="100%" fill="white"/>',
     ]
     for outline in scene.outlines:
-        style = f'fill="{outline.node.fill}" stroke="{INK}"' + ' stroke-dasharray="4 2.5"' * outline.node.dashed
+        style = (
+            f'fill="{outline.node.fill}" stroke="{INK}"'
+            + ' stroke-dasharray="4 2.5"' * outline.node.dashed
+        )
         if outline.node.shape == "ellipse":
             (x, y), (rx, ry) = xy(outline.centre), outline.half
             parts.append(f'<ellipse cx="{x}" cy="{y}" rx="{rx:.1f}" ry="{ry:.1f}" {style}/>')
@@ -53,7 +59,8 @@ def svg(scene: Scene) -> str:
             parts.append('<circle cx="{}" cy="{}" r="{}"/>'.format(*xy(arrow.points[0]), _DOT))
     for caption in scene.captions:
         x, y = xy(caption.centre - np.array([0, _BASELINE * caption.size]))
-        text = escape(caption.line.text, quote=False)
+        styles = cycle(("{}", '<tspan font-size="70%" baseline-shift="-0.25em">{}</tspan>'))
+        text = "".join(next(styles).format(escape(run, quote=False)) for run in caption.line.runs())
         parts.append(f'<text x="{x}" y="{y}" font-size="{caption.size:g}">{text}</text>')
     return "\n".join([*parts, "</svg>\n"])
 
@@ -67,21 +74,41 @@ def tikz(scene: Scene) -> str:
     def closed(points: Array) -> str:
         return " -- ".join([*map(at, points), "cycle"])
 
-    fills = {fill: f"state{k}" for k, fill in enumerate(dict.fromkeys(o.node.fill for o in scene.outlines))}
+    fills = {
+        fill: f"state{k}"
+        for k, fill in enumerate(dict.fromkeys(o.node.fill for o in scene.outlines))
+    }
     parts = [r"\begin{tikzpicture}[x=1pt, y=1pt]"]
-    parts += [rf"\definecolor{{{name}}}{{HTML}}{{{fill[1:].upper()}}}" for fill, name in fills.items()]
+    parts += [
+        rf"\definecolor{{{name}}}{{HTML}}{{{fill[1:].upper()}}}" for fill, name in fills.items()
+    ]
     for outline in scene.outlines:
         ellipse = "{} ellipse ({:.1f} and {:.1f})".format(at(outline.centre), *outline.half)
         shape = ellipse if outline.node.shape == "ellipse" else closed(_corners(outline))
-        parts.append(rf"\draw[line width=0.8pt, fill={fills[outline.node.fill]}{', dashed' * outline.node.dashed}] {shape};")
+        parts.append(
+            rf"\draw[line width=0.8pt, fill={fills[outline.node.fill]}{', dashed' * outline.node.dashed}] {shape};"
+        )
     for arrow in scene.arrows:
-        segments = (" .. controls {} and {} .. {}".format(*map(at, three)) for three in arrow.points[1:].reshape(-1, 3, 2))
-        parts.append(rf"\draw[line width={arrow.width * 0.8:.1f}pt] {at(arrow.points[0])}{''.join(segments)};")
-        parts.append(rf"\fill {closed(arrow.head)}" + f" {at(arrow.points[0])} circle ({_DOT})" * arrow.dot + ";")
+        segments = (
+            " .. controls {} and {} .. {}".format(*map(at, three))
+            for three in arrow.points[1:].reshape(-1, 3, 2)
+        )
+        parts.append(
+            rf"\draw[line width={arrow.width * 0.8:.1f}pt] {at(arrow.points[0])}{''.join(segments)};"
+        )
+        parts.append(
+            rf"\fill {closed(arrow.head)}"
+            + f" {at(arrow.points[0])} circle ({_DOT})" * arrow.dot
+            + ";"
+        )
     for caption in scene.captions:
-        font = rf"\fontsize{{{min(caption.size, 10.95):g}}}{{{caption.size * LEADING:g}}}\selectfont"
+        font = (
+            rf"\fontsize{{{min(caption.size, 10.95):g}}}{{{caption.size * LEADING:g}}}\selectfont"
+        )
         place = at(caption.centre - np.array([0, 0.3 * caption.size]))
-        parts.append(rf"\node[anchor=base, inner sep=0pt, font={font}] at {place} {{{caption.line.latex}}};")
+        parts.append(
+            rf"\node[anchor=base, inner sep=0pt, font={font}] at {place} {{{caption.line.latex}}};"
+        )
     return "\n".join([*parts, r"\end{tikzpicture}"])
 
 
@@ -98,8 +125,15 @@ def image(scene: Scene, kind: str) -> bytes:
     for outline in scene.outlines:
         (x, y), (width, height) = outline.centre, 2 * outline.half
         oval = outline.node.shape == "ellipse"
-        shape = patches.Ellipse((x, y), width, height) if oval else patches.Polygon(_corners(outline))
-        shape.set(facecolor=outline.node.fill, edgecolor=INK, linewidth=1, linestyle="--" if outline.node.dashed else "-")
+        shape = (
+            patches.Ellipse((x, y), width, height) if oval else patches.Polygon(_corners(outline))
+        )
+        shape.set(
+            facecolor=outline.node.fill,
+            edgecolor=INK,
+            linewidth=1,
+            linestyle="--" if outline.node.dashed else "-",
+        )
         ax.add_patch(shape)
     for arrow in scene.arrows:
         curve = Path(arrow.points, [Path.MOVETO] + [Path.CURVE4] * (len(arrow.points) - 1))
@@ -108,7 +142,26 @@ def image(scene: Scene, kind: str) -> bytes:
         if arrow.dot:
             ax.add_patch(patches.Circle(tuple(arrow.points[0]), _DOT, color=INK, linewidth=0))
     for line, (x, y), size in scene.captions:
-        ax.text(x, y - _BASELINE * size, line.text, size=size, family=FONT, color=INK, ha="center", parse_math=False, usetex=False)
+        styles, runs = cycle(("{}", r"$_\mathregular{{{}}}$")), line.runs()
+        text = "".join(
+            next(styles).format(run.replace("_", r"\_") if k % 2 else run)
+            for k, run in enumerate(runs)
+        )
+        ax.text(
+            x,
+            y - _BASELINE * size,
+            text,
+            size=size,
+            family=FONT,
+            color=INK,
+            ha="center",
+            parse_math=len(runs) > 1,
+            usetex=False,
+        )
     with rc_context({"pdf.fonttype": 42}):
-        figure.savefig(content := io.BytesIO(), format=kind, dpi=min(200, _MOST_PIXELS * 72 / (high - low).max()))
+        figure.savefig(
+            content := io.BytesIO(),
+            format=kind,
+            dpi=min(200, _MOST_PIXELS * 72 / (high - low).max()),
+        )
     return content.getvalue()

@@ -19,7 +19,12 @@ from statespace.typesetting import printable, unicode_name
 EXTENSIONS = (".svg", ".png", ".pdf")
 _TINY = 1e-3
 _MOST_IN_LEGEND, _MOST_BARS = 12, 25
-_NAMES = {"P_up(t)": r"$P_\mathrm{up}(t)$", "P_down(t)": r"$P_\mathrm{down}(t)$", "R(t)": "$R(t)$", "1 − R(t)": "$1 - R(t)$"}
+_NAMES = {
+    "P_up(t)": r"$P_\mathrm{up}(t)$",
+    "P_down(t)": r"$P_\mathrm{down}(t)$",
+    "R(t)": "$R(t)$",
+    "1 − R(t)": "$1 - R(t)$",
+}
 
 
 def _literal(text: object) -> str:
@@ -52,7 +57,9 @@ def plot(curves_or_table: Any, ax: Any = None, *, log: bool | None = None) -> An
         ax = pyplot.subplots(figsize=(6.4, 4), layout="constrained")[1]
     painter(ax, given)
     lines = [line for line in ax.get_lines() if not line.get_label().startswith("_")]
-    if lines and (log if log is not None else _are_tiny(np.concatenate([line.get_ydata() for line in lines]))):
+    if lines and (
+        log if log is not None else _are_tiny(np.concatenate([line.get_ydata() for line in lines]))
+    ):
         ax.set_yscale("log", nonpositive="mask")
     if 1 < len(lines) <= _MOST_IN_LEGEND:
         ax.legend(frameon=False, fontsize="small")
@@ -64,13 +71,24 @@ def plot(curves_or_table: Any, ax: Any = None, *, log: bool | None = None) -> An
 
 def _are_tiny(values: Array) -> bool:
     values = values[np.isfinite(values)]
-    return bool(values.any() and values.min() >= 0 and values.max() <= 1 and np.median(values[values > 0]) < _TINY)
+    return bool(
+        values.any()
+        and values.min() >= 0
+        and values.max() <= 1
+        and np.median(values[values > 0]) < _TINY
+    )
 
 
 def _labelled(given: Any) -> list[tuple[str, Curve]]:
     several = isinstance(given, Iterable) and not isinstance(given, np.ndarray | str)
-    pairs = list(given.items()) if isinstance(given, Mapping) else [(None, c) for c in (given if several else [given])]
-    if not pairs or not all(isinstance(c, Curve) and c.size and np.isfinite(c.t).all() for _, c in pairs):
+    pairs = (
+        list(given.items())
+        if isinstance(given, Mapping)
+        else [(None, c) for c in (given if several else [given])]
+    )
+    if not pairs or not all(
+        isinstance(c, Curve) and c.size and np.isfinite(c.t).all() for _, c in pairs
+    ):
         raise ModelError(
             f"cannot plot {shown(given)}. Give a measure at an array of times, such as "
             "model.reliability(times), with no arithmetic done on it; or the table of a study."
@@ -86,13 +104,22 @@ def _curves(ax: Any, curves: list[tuple[str, Curve]]) -> None:
         ordered = curve[shown_at[np.argsort(curve.t[shown_at])]]
         rows, steps = broken(ordered.t, np.asarray(ordered), ordered.error)
         t, values, errors = rows.T
-        (line,) = ax.plot(t, values, label=_literal(label), marker="o" if len(t) < 15 else None, markersize=4)
+        (line,) = ax.plot(
+            t, values, label=_literal(label), marker="o" if len(t) < 15 else None, markersize=4
+        )
         if len(steps):
             ax.vlines(*steps.T, color=line.get_color(), linestyles="dotted", linewidth=1)
-        if ((errors > span / 400) | (_are_tiny(every) & (errors > 0.02 * values) & (values > 0))).any() and span:
+        if (
+            (errors > span / 400) | (_are_tiny(every) & (errors > 0.02 * values) & (values > 0))
+        ).any() and span:
             low = np.maximum(values - errors, 0 if every.min() >= 0 else -np.inf)
-            ax.fill_between(t, low, values + errors, color=line.get_color(), alpha=0.25, linewidth=0)
-    ax.set(xlabel="time $t$", ylabel=", ".join(dict.fromkeys(_literal(curve.name) for _, curve in curves)))
+            ax.fill_between(
+                t, low, values + errors, color=line.get_color(), alpha=0.25, linewidth=0
+            )
+    ax.set(
+        xlabel="time $t$",
+        ylabel=", ".join(dict.fromkeys(_literal(curve.name) for _, curve in curves)),
+    )
     _scale_x(ax, np.concatenate([curve.t for _, curve in curves]))
 
 
@@ -107,17 +134,30 @@ def _painter(table: Any) -> Any:
 
 
 def _sweep(ax: Any, table: Any) -> None:
-    params, measures = ([c for c in table.attrs["study"][key] if c in table] for key in ("params", "measures"))
+    params, measures = (
+        [c for c in table.attrs["study"][key] if c in table] for key in ("params", "measures")
+    )
     if not params or not measures:
-        raise ModelError("the table has lost its parameters or its measures, so there is nothing to plot.")
+        raise ModelError(
+            "the table has lost its parameters or its measures, so there is nothing to plot."
+        )
     along = max(params, key=lambda name: table[name].nunique())
     others = [name for name in params if name != along and table[name].nunique() > 1]
     for measure, style in zip(measures, cycle(("-", "--", ":", "-.")), strict=False):
         for point, rows in table.groupby(others) if others else [((), table)]:
             parts = [f"{unicode_name(name)} = {x:g}" for name, x in zip(others, point, strict=True)]
-            label, rows = ", ".join([measure] * (len(measures) > 1 or not parts) + parts), rows.sort_values(along)
+            label, rows = (
+                ", ".join([measure] * (len(measures) > 1 or not parts) + parts),
+                rows.sort_values(along),
+            )
             marker = "o" if len(rows) < 15 else ""
-            ax.plot(rows[along].to_numpy(), rows[measure].to_numpy(), marker + style, markersize=4, label=_literal(label))
+            ax.plot(
+                rows[along].to_numpy(),
+                rows[measure].to_numpy(),
+                marker + style,
+                markersize=4,
+                label=_literal(label),
+            )
     ax.set(xlabel=_literal(unicode_name(along)), ylabel=_literal(", ".join(measures)))
     _scale_x(ax, table[along].to_numpy())
 
@@ -127,7 +167,10 @@ def _tornado(ax: Any, table: Any) -> None:
     ax.barh(range(len(bars)), bars, color=np.where(bars > 0, "C0", "C1"))
     ax.set_yticks(range(len(bars)), [_literal(unicode_name(name)) for name in bars.index])
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.set(xlabel=f"% change in {_literal(table.attrs['study']['measure'])} for 1% of the parameter", ylabel="parameter")
+    ax.set(
+        xlabel=f"% change in {_literal(table.attrs['study']['measure'])} for 1% of the parameter",
+        ylabel="parameter",
+    )
 
 
 def _histogram(ax: Any, table: Any) -> None:
@@ -153,7 +196,10 @@ def _columns(ax: Any, table: Any) -> None:
     for name, column in table.select_dtypes("number").items():
         ax.plot(table.index.to_numpy(), column.to_numpy(), label=_literal(name))
     timed = table.index.name == "t"
-    ax.set(xlabel="time $t$" if timed else _literal(table.index.name or ""), ylabel="probability" * timed)
+    ax.set(
+        xlabel="time $t$" if timed else _literal(table.index.name or ""),
+        ylabel="probability" * timed,
+    )
 
 
 def panels(count: int) -> tuple[Any, list[Any]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from statespace import files
 from statespace.asking import Options
-from statespace.errors import StatespaceError, collected, warn, AccuracyWarning
+from statespace.errors import AccuracyWarning, StatespaceError, collected, warn
 from statespace.expressions import plain
 from statespace.model import Model, as_model, parts_of
 from statespace.render import plots
@@ -45,9 +45,14 @@ def report(model: Model, path: files.PathLike, **options: Unpack[Options]) -> No
             "Embedded chain": partial(_embedded, model),
             "Formulas": partial(_formulas, model),
         }
-        body = "\n".join(f"<h2>{title}</h2>\n{_or_why_not(make)}" for title, make in sections.items())
+        body = "\n".join(
+            f"<h2>{title}</h2>\n{_or_why_not(make)}" for title, make in sections.items()
+        )
     cautions = "".join(f'<p class="warning">{_text(note)}</p>' for note in dict.fromkeys(notes))
-    style, name = resources.files(__package__).joinpath("report.css").read_text("utf-8"), _text(model.name or "Model")
+    style, name = (
+        resources.files(__package__).joinpath("report.css").read_text("utf-8"),
+        _text(model.name or "Model"),
+    )
     files.write(
         path,
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -76,7 +81,9 @@ def _or_why_not(make: Callable[[], str]) -> str:
 
 def _table(headers: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     head = "".join(f"<th>{_text(header)}</th>" for header in headers)
-    body = "\n".join("<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    body = "\n".join(
+        "<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows
+    )
     return f'<div class="wide"><table>\n<tr>{head}</tr>\n{body}\n</table></div>'
 
 
@@ -87,12 +94,16 @@ def _parameters(model: Model) -> str:
     rows = []
     for name, value in values.items():
         given = plain(declaration.params[name])
-        rows.append((name, unicode_name(name), f"{given} = " * isinstance(given, str) + f"{value:.10g}"))
+        rows.append(
+            (name, unicode_name(name), f"{given} = " * isinstance(given, str) + f"{value:.10g}")
+        )
     return _table(("Name", "Symbol", "Value"), rows)
 
 
 def _measures(summary: Summary) -> str:
-    rows = [(entry.title, *with_error(entry.value), entry.value.method) for entry in summary.entries]
+    rows = [
+        (entry.title, *with_error(entry.value), entry.value.method) for entry in summary.entries
+    ]
     return _table(("Measure", "Value", "Error", "Method"), rows) + _note(
         "An error is a cautious estimate of the absolute error; for simulation, the 95% half-width."
     )
@@ -101,14 +112,22 @@ def _measures(summary: Summary) -> str:
 def _curves(model: Model, summary: Summary, options: Options) -> str:
     rough: Options = {"rtol": 3e-3, **options}
     reliability, availability, figures = summary.reliability, summary.availability, []
-    for measure in (model.reliability, model.unavailability if availability.min() > 0.999 else model.availability):
+    for measure in (
+        model.reliability,
+        model.unavailability if availability.min() > 0.999 else model.availability,
+    ):
         figure, (ax,) = plots.panels(1)
         plots.plot(traced(model, partial(measure, **rough), reliability.t[-1]), ax)
         svg = plots.content(figure, "svg").decode()
         own_ids = re.sub(r'id="|href="#|url\(#', rf"\g<0>plot{len(figures)}", svg)
         figures.append(own_ids[own_ids.index("<svg") :])
-    rows = [(f"{t:g}", *with_error(reliability[k]), *with_error(availability[k])) for k, t in enumerate(reliability.t)]
-    return f'<div class="plots">{"".join(figures)}</div>' + _table(("t", "R(t)", "Error", "P_up(t)", "Error"), rows)
+    rows = [
+        (f"{t:g}", *with_error(reliability[k]), *with_error(availability[k]))
+        for k, t in enumerate(reliability.t)
+    ]
+    return f'<div class="plots">{"".join(figures)}</div>' + _table(
+        ("t", "R(t)", "Error", "P_up(t)", "Error"), rows
+    )
 
 
 def _probabilities(model: Model, options: Options) -> str:
@@ -123,7 +142,9 @@ def _probabilities(model: Model, options: Options) -> str:
 
 def _embedded(model: Model) -> str:
     if len(model.states) > _MOST_EMBEDDED:
-        return _note(f"Left out for more than {_MOST_EMBEDDED} states. In Python, see model.embedded().")
+        return _note(
+            f"Left out for more than {_MOST_EMBEDDED} states. In Python, see model.embedded()."
+        )
     chain = model.embedded()
     rows = (
         (state, *(f"{p:.6g}" if p else "·" for p in row), f"{psi:.6g}")
@@ -136,7 +157,9 @@ def _embedded(model: Model) -> str:
 
 def _formulas(model: Model) -> str:
     if len(model.states) > _MOST_FOR_FORMULAS:
-        return _note(f"Left out for more than {_MOST_FOR_FORMULAS} states. See 'statespace derive'.")
+        return _note(
+            f"Left out for more than {_MOST_FOR_FORMULAS} states. See 'statespace derive'."
+        )
     from statespace.symbolic import closed_form
 
     return closed_form(model)._repr_html_()

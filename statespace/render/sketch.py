@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from statespace import syntax
+from statespace.distributions.continuous import Exponential
 from statespace.distributions.law import Distribution
 from statespace.distributions.reading import has_text_form
 from statespace.distributions.unspecified import General
@@ -29,6 +31,14 @@ class Line(NamedTuple):
 
     text: str
     latex: str
+
+    def runs(self) -> list[str]:
+        """The text in pieces, of which every second is a subscript that Unicode has no form for."""
+        return (
+            re.split(r"(?<![^\W\d]{2})(?<=[^\W\d_])_(\w+)", self.text)
+            if self.latex.startswith("$")
+            else [self.text]
+        )
 
 
 class Node(NamedTuple):
@@ -84,6 +94,8 @@ class _Labeller:
     def _law(self, law: Distribution) -> Line:
         if isinstance(law, General):
             return _formula(f"{law._name}(t)")
+        if isinstance(law, Exponential) and "rate" in law._arguments:
+            return _formula(self._quantity(law._arguments["rate"]))
         if not has_text_form(law):
             return words(str(law)[:_LONGEST_FORMULA])
         if law._names and law._names <= self._values.keys():
@@ -93,15 +105,26 @@ class _Labeller:
     def lines(self, edge: Edge) -> tuple[Line, ...]:
         prob = None if edge.prob is None else self._quantity(edge.prob)
         if edge.dist is None:
-            factors = [x for x in (prob, None if edge.rate is None else self._quantity(edge.rate)) if x is not None]
+            factors = [
+                x
+                for x in (prob, None if edge.rate is None else self._quantity(edge.rate))
+                if x is not None
+            ]
             if self._values and all(isinstance(x, float) for x in factors):
                 factors = [math.prod(factors)]
             return (_formula("*".join(f"({x})" for x in factors)),)
         notes = [words(f"[{edge.clock}]")] if edge.clock else []
         if prob is not None:
             chance = _formula(prob)
-            notes = [Line(f"{n.text} with chance {chance.text}", f"{n.latex} with chance {chance.latex}") for n in notes]
+            notes = [
+                Line(f"{n.text} with chance {chance.text}", f"{n.latex} with chance {chance.latex}")
+                for n in notes
+            ]
         return (self._law(edge.dist), *notes)
+
+
+def _is_a_law(law: Distribution | None) -> bool:
+    return law is not None and not (isinstance(law, Exponential) and "rate" in law._arguments)
 
 
 def _blend(light: str, dark: str, share: float) -> str:
@@ -121,22 +144,35 @@ def sketch(model: Model, values: bool, shade: bool) -> Sketch:
         shape: Shape = "diamond" if k in instant else "ellipse" if state.up else "box"
         name, fill = printable(state.name), FILLS[shape]
         parts = name.replace(", ", ",\n").split("\n") if len(name) > _WRAP else [name]
-        lines = [words(line) for part in parts for line in textwrap.wrap(part, _WRAP + 8, break_on_hyphens=False) or [""]]
+        lines = [
+            words(line)
+            for part in parts
+            for line in textwrap.wrap(part, _WRAP + 8, break_on_hyphens=False) or [""]
+        ]
         if shares is not None and k not in instant:
             decades = max(-math.log10(shares[shares > 0].min()), 1)
             depth = 1 + math.log10(shares[k]) / decades if shares[k] > 0 else 0
-            fill, lines = _blend("#ffffff", _DARKEST[shape], depth), [*lines, _formula(f"{shares[k]:.3g}")]
+            fill, lines = (
+                _blend("#ffffff", _DARKEST[shape], depth),
+                [*lines, _formula(f"{shares[k]:.3g}")],
+            )
         nodes.append(Node(tuple(lines), shape, fill, k in dashed, k in declaration.initial))
     labeller = _Labeller(model if values else None)
-    links = [Link(e.source, e.target, labeller.lines(e), e.dist is not None) for e in declaration.edges]
+    links = [
+        Link(e.source, e.target, labeller.lines(e), _is_a_law(e.dist)) for e in declaration.edges
+    ]
     return Sketch(nodes, links, _legend(nodes, links, shade))
 
 
-def _legend(nodes: list[Node], links: list[Link], shade: bool) -> list[tuple[Node | Link | Literal["start"], Line]]:
+def _legend(
+    nodes: list[Node], links: list[Link], shade: bool
+) -> list[tuple[Node | Link | Literal["start"], Line]]:
     meanings: dict[Shape, str] = {"ellipse": "up", "box": "down", "diamond": "takes no time"}
     shapes = {node.shape for node in nodes}
     legend: list[tuple[Node | Link | Literal["start"], str]] = [
-        (Node((), shape, FILLS[shape]), meaning) for shape, meaning in meanings.items() if shape in shapes
+        (Node((), shape, FILLS[shape]), meaning)
+        for shape, meaning in meanings.items()
+        if shape in shapes
     ]
     if any(node.dashed for node in nodes):
         legend.append((Node((), "ellipse", "#ffffff", dashed=True), "not regenerative"))
@@ -144,6 +180,6 @@ def _legend(nodes: list[Node], links: list[Link], shade: bool) -> list[tuple[Nod
         legend.append((Node((), "ellipse", _DARKEST["ellipse"]), "likelier in the long run"))
     legend.append(("start", "initial"))
     for bold in sorted({link.bold for link in links}):
-        named = any(len(link.lines) > 1 for link in links)
-        legend.append((Link(0, 0, (), bold), "law" + " [clock]" * named if bold else "rate"))
+        named = any(len(link.lines) > 1 for link in links if link.bold == bold)
+        legend.append((Link(0, 0, (), bold), ("law" if bold else "rate") + " [clock]" * named))
     return [(item, words(text)) for item, text in legend]

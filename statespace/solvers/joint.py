@@ -116,7 +116,10 @@ class Joint(Solver):
             own = slice(first, first := first + len(clocks))
             latent = copula._latent(np.maximum(u[:, own], 1e-150), np.maximum(v[:, own], 1e-150))
             self._neglected = max(self._neglected, latent.neglected)
-            below, above = latent.below * (u[:, None, own] > 0), latent.above * (v[:, None, own] > 0)
+            below, above = (
+                latent.below * (u[:, None, own] > 0),
+                latent.above * (v[:, None, own] > 0),
+            )
             if ringing is not None and own.start <= ringing < own.stop:
                 above[..., ringing - own.start] = latent.density[..., ringing - own.start]
             half = len(clocks) // 2
@@ -134,7 +137,9 @@ class Joint(Solver):
             for life, edges in enumerate(lives.edge if reward.per_event is not None else ()):
                 earned = reward.per_event[edges] * (edges >= 0)[:, None]  # type: ignore[index]
                 if earned.any():
-                    rate = rate + self._chances(t[some], life) @ earned * densities[life, some, None]
+                    rate = (
+                        rate + self._chances(t[some], life) @ earned * densities[life, some, None]
+                    )
             parts.append(rate)
             size = self._batch
         return np.concatenate(parts)
@@ -165,9 +170,15 @@ class Joint(Solver):
         edges = distinct(np.concatenate([[0, end], grid, *(law._corners() for law in laws)]))
         return tabulate(sample, edges[edges <= end], first / 16)
 
-    def _with_error(self, reward: Reward, value: Array, relative: float, span: Array | float) -> Answer:
-        lost = self._neglected * (reward.dense().max(axis=0) * span + (reward.per_event is not None))
-        return Answer(value, np.where(np.isinf(value), 0, value) * (relative + _RELATIVE_ERROR) + lost)
+    def _with_error(
+        self, reward: Reward, value: Array, relative: float, span: Array | float
+    ) -> Answer:
+        lost = self._neglected * (
+            reward.dense().max(axis=0) * span + (reward.per_event is not None)
+        )
+        return Answer(
+            value, np.where(np.isinf(value), 0, value) * (relative + _RELATIVE_ERROR) + lost
+        )
 
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
         value = reward.dense()[self._lives.state[-1]].astype(float)

@@ -43,7 +43,9 @@ class Talbot(Solver):
         clocks = process.used_clocks.values()
         if names := [c.name for c in clocks if c.law._transform(mpmath.mpf(1)) is None]:
             return f"the law of {listed(names)} has no transform in closed form"
-        if question in ("at", "up_to") and (names := [c.name for c in clocks if not c.law._decay()]):
+        if question in ("at", "up_to") and (
+            names := [c.name for c in clocks if not c.law._decay()]
+        ):
             return (
                 f"the transform of {listed(names)} grows without bound left of the imaginary axis, "
                 "where Talbot's contour runs"
@@ -133,7 +135,9 @@ class _Transform:
     def _paces(self) -> list[Any]:
         """The rates of the edges, and one over the mean of each clock."""
         means = [self._process.clocks[block.clocks[0]].law.mean() for block in self._found.blocks]
-        return [pace for pace in (*self._rate, *(1 / mean for mean in means if mean)) if pace] or [1]
+        return [pace for pace in (*self._rate, *(1 / mean for mean in means if mean)) if pace] or [
+            1
+        ]
 
     def limit(self, power: int) -> Answer:
         """The limit of s^power V(s) at s = 0, from two values of s below every rate of mixing."""
@@ -153,7 +157,9 @@ class _Transform:
         rtol = min(mpmath.mpf(goal.rtol), mpmath.mpf(10) ** -digits)
         self._chains  # noqa: B018  (set up at this precision, not at the contour's)
         transform = cache(lambda s: self(s) * s**power)
-        value, error = np.zeros((2, len(times), self._firing.shape[1] - len(self._found.states)), object)
+        value, error = np.zeros(
+            (2, len(times), self._firing.shape[1] - len(self._found.states)), object
+        )
         for row, t in enumerate(times.tolist()):
             if t == 0:
                 value[row] = self._rate_at_zero() * (power == 0)
@@ -161,7 +167,8 @@ class _Transform:
             degree = math.ceil(max(1.8 * digits + 8, 2 * t * self._highest_frequency(t, digits)))
             for _ in range(_MOST_DOUBLINGS + 1):
                 rough, fine = (
-                    _talbot(transform, len(value[row]), t, d) for d in (degree, degree + degree // 4)
+                    _talbot(transform, len(value[row]), t, d)
+                    for d in (degree, degree + degree // 4)
                 )
                 value[row], error[row] = fine, abs(fine - rough)
                 if (error[row] <= abs(fine) * rtol).all():

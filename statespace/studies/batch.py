@@ -34,7 +34,7 @@ from statespace.studies.measures import Call
 _MOST_STATES = 100
 
 
-class _Unsuited(Exception):  # noqa: N818
+class _Unsuited(Exception):
     """This model or measure must be solved point by point."""
 
 
@@ -69,7 +69,10 @@ _CASES = Arithmetic(
     float,
     {name: _lifted(getattr(np, name)) for name in ("exp", "log", "sqrt")}
     | {"pow": _lifted(np.power), "gamma": math.gamma}
-    | {"min": _lifted(lambda *x: reduce(np.minimum, x)), "max": _lifted(lambda *x: reduce(np.maximum, x))},
+    | {
+        "min": _lifted(lambda *x: reduce(np.minimum, x)),
+        "max": _lifted(lambda *x: reduce(np.maximum, x)),
+    },
 )
 
 
@@ -86,7 +89,11 @@ class _Watchful(Numbers):
 
     def of(self, value: Quantity, place: Place, reward: str | None = None) -> Any:
         number = super().of(value, place, reward)
-        return self._require(number, np.isfinite) if isinstance(number, _Cases) or not reward else number
+        return (
+            self._require(number, np.isfinite)
+            if isinstance(number, _Cases) or not reward
+            else number
+        )
 
     def rate(self, value: Quantity, place: Place) -> Any:
         return self._require(self.of(value, place), lambda x: x > 0 if np.ndim(x) else x >= 0)
@@ -121,11 +128,21 @@ class _Together(Asking):
         super().__init__(declaration, process, {})
 
     def number(self, value: object, role: str) -> Any:
-        if (role == "discount" and value != 0) or not names_in(given := quantity(value)) <= self._values.keys():
+        if (role == "discount" and value != 0) or not names_in(
+            given := quantity(value)
+        ) <= self._values.keys():
             raise _Unsuited
         return evaluate(given, self._values, _CASES)
 
-    def ask(self, question: Question, reward: Reward, t: Any = None, *, view: Any = views.whole, **_: Any) -> Any:
+    def ask(
+        self,
+        question: Question,
+        reward: Reward,
+        t: Any = None,
+        *,
+        view: Any = views.whole,
+        **_: Any,
+    ) -> Any:
         if t is not None or self._options.keys() - {"seed"}:
             raise _Unsuited
         process = (seen := view(self.process)).process
@@ -138,8 +155,12 @@ class _Together(Asking):
             for edge in process.edges_of(state):
                 target = int(process.target[edge])
                 row.moves[target] = row.moves.get(target, 0) + _values(process.rate[edge])
-        initial: dict[Hashable, Any] = {s: _values(p) for s, p in enumerate(process.initial) if p != 0}
-        found = (reduction.average if question == "long_run" else reduction.total)(rows, initial, reduction.reduced)
+        initial: dict[Hashable, Any] = {
+            s: _values(p) for s, p in enumerate(process.initial) if p != 0
+        }
+        found = (reduction.average if question == "long_run" else reduction.total)(
+            rows, initial, reduction.reduced
+        )
         return math.inf if found is None else found
 
     def ratio(self, top: Any, bottom: Any, meaningless: str) -> Any:

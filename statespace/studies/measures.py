@@ -53,18 +53,27 @@ def read(measure: Measure) -> Callable[[Model], Any]:
         call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
         if not isinstance(call.func, ast.Name):
             raise SyntaxError
-        positional, named = list(map(_literal, call.args)), {str(k.arg): _literal(k.value) for k in call.keywords}
+        positional, named = (
+            list(map(_literal, call.args)),
+            {str(k.arg): _literal(k.value) for k in call.keywords},
+        )
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-        raise ModelError(f"cannot read the measure {shown(measure)}. Write it like 'mtsf' or 'availability(t=100)'.") from None
+        raise ModelError(
+            f"cannot read the measure {shown(measure)}. Write it like 'mtsf' or 'availability(t=100)'."
+        ) from None
     if (name := call.func.id.lower()) not in NAMES:
         hint = did_you_mean(name, NAMES) or f" There are {', '.join(NAMES)}."
         raise ModelError(f"unknown measure {shown(call.func.id)}.{hint}")
     try:
-        arguments = inspect.signature(getattr(Model, name)).bind(None, *positional, **named).arguments
+        arguments = (
+            inspect.signature(getattr(Model, name)).bind(None, *positional, **named).arguments
+        )
     except TypeError as error:
         raise ModelError(f"the measure {shown(measure)}: {error}.") from None
     for key in (options := arguments.pop("options", {})).keys() - Options.__annotations__.keys():
-        raise ModelError(f"{name} takes no argument {key!r}.{did_you_mean(key, Options.__annotations__)}")
+        raise ModelError(
+            f"{name} takes no argument {key!r}.{did_you_mean(key, Options.__annotations__)}"
+        )
     del arguments["self"]
     if not isinstance(arguments.get("t") or 0, Real):
         raise ModelError(f"in {shown(measure)}, t must be one number.")
@@ -85,7 +94,9 @@ def title(measure: Measure) -> str:
     return "measure" if name.startswith("<") else name
 
 
-def read_all(measures: Measure | Iterable[Measure] | Mapping[str, Measure]) -> dict[str, Callable[[Model], Any]]:
+def read_all(
+    measures: Measure | Iterable[Measure] | Mapping[str, Measure],
+) -> dict[str, Callable[[Model], Any]]:
     """The function for each column: from one measure, several, or a mapping of titles to them."""
     if isinstance(measures, Mapping):
         columns = {str(name): read(measure) for name, measure in measures.items()}
@@ -139,5 +150,7 @@ def interval(given: Any, role: str) -> tuple[float, float]:
         if isinstance(given, str) or not 0 < high - low < float("inf"):
             raise ValueError
     except (TypeError, ValueError):
-        raise ModelError(f"{role} must be two different, finite numbers, not {shown(given)}.") from None
+        raise ModelError(
+            f"{role} must be two different, finite numbers, not {shown(given)}."
+        ) from None
     return low, high

@@ -59,15 +59,24 @@ def optimize(
 
     def scaled(unit: Array) -> dict[str, Array]:
         return {
-            name: np.clip(low * (high / low) ** x if 0 < 30 * low < high else low + (high - low) * x, low, high)
+            name: np.clip(
+                low * (high / low) ** x if 0 < 30 * low < high else low + (high - low) * x,
+                low,
+                high,
+            )
             for (name, (low, high)), x in zip(box.items(), np.transpose(unit), strict=True)
         }
 
     def point(unit: Array) -> dict[str, float]:
-        return {name: box[name][1] if u >= 1 else float(x) for u, (name, x) in zip(unit, scaled(unit).items(), strict=True)}
+        return {
+            name: box[name][1] if u >= 1 else float(x)
+            for u, (name, x) in zip(unit, scaled(unit).items(), strict=True)
+        }
 
     def cost(unit: Array) -> float:
-        return float(np.clip(sign * value_at(model, function, point(np.atleast_1d(unit))), -1e300, 1e300))
+        return float(
+            np.clip(sign * value_at(model, function, point(np.atleast_1d(unit))), -1e300, 1e300)
+        )
 
     scan = _scan(len(box))
     with collected():  # only the accuracy at the optimum matters
@@ -75,12 +84,21 @@ def optimize(
         costs = np.nan_to_num(sign * values[:, 0], nan=np.inf, posinf=1e300, neginf=-1e300)
         for row in np.flatnonzero(np.isnan(values[:, 0]))[:1]:
             cost(scan[row])
-            raise ModelError(f"{title(measure)} has no value at {point(scan[row])}. {problems.get(int(row), '')}")
-        best = min((_refined(cost, scan, row) for row in _valleys(scan, costs)), key=lambda r: r[0])[1]
+            raise ModelError(
+                f"{title(measure)} has no value at {point(scan[row])}. {problems.get(int(row), '')}"
+            )
+        best = min(
+            (_refined(cost, scan, row) for row in _valleys(scan, costs)), key=lambda r: r[0]
+        )[1]
     value = value_at(model, function, point(best))
     if np.ptp(costs) <= 2 * np.nan_to_num(errors).max():
-        warn(f"Within its error, {title(measure)} is the same all over these bounds.", AccuracyWarning)
-    return Optimum(point(best), value, tuple(name for name, x in zip(box, best, strict=True) if x in (0, 1)))
+        warn(
+            f"Within its error, {title(measure)} is the same all over these bounds.",
+            AccuracyWarning,
+        )
+    return Optimum(
+        point(best), value, tuple(name for name, x in zip(box, best, strict=True) if x in (0, 1))
+    )
 
 
 def _scan(size: int) -> Array:
@@ -94,7 +112,7 @@ def _valleys(scan: Array, costs: Array) -> Array:
     distances = np.linalg.norm(scan[:, None] - scan, axis=2)
     nearest = np.argsort(distances, axis=1)[:, : 1 + 2 * scan.shape[1]]
     lowest = np.flatnonzero(costs <= costs[nearest].min(axis=1))
-    return np.asarray(lowest[np.argsort(costs[lowest], kind="stable")][: _STARTS])
+    return np.asarray(lowest[np.argsort(costs[lowest], kind="stable")][:_STARTS])
 
 
 def _refined(cost: Callable[[Array], float], scan: Array, row: int) -> tuple[float, Array]:
@@ -106,8 +124,15 @@ def _refined(cost: Callable[[Array], float], scan: Array, row: int) -> tuple[flo
         # The sine folds all space into the box, so that the simplex cannot flatten against a wall.
         angle = np.arcsin(2 * start - 1)
         simplex = angle + np.vstack([0 * start, 0.2 * np.eye(len(start))])
-        options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": np.inf, "maxfev": 600 * len(start)}
-        result = search.minimize(lambda a: cost((1 + np.sin(a)) / 2), angle, method="Nelder-Mead", options=options)
+        options = {
+            "initial_simplex": simplex,
+            "xatol": 1e-7,
+            "fatol": np.inf,
+            "maxfev": 600 * len(start),
+        }
+        result = search.minimize(
+            lambda a: cost((1 + np.sin(a)) / 2), angle, method="Nelder-Mead", options=options
+        )
         best = (1 + np.sin(result.x)) / 2
     snapped = np.where(abs(best - best.round()) < 1e-6, best.round(), best)
     return min(((cost(x), x) for x in (snapped, start)), key=lambda pair: pair[0])

@@ -35,7 +35,9 @@ class _Point(NamedTuple):
     problem: str
 
 
-def _solved(model: Model, measures: Functions, chunk: Sequence[tuple[dict[str, float], Array]]) -> list[_Point]:
+def _solved(
+    model: Model, measures: Functions, chunk: Sequence[tuple[dict[str, float], Array]]
+) -> list[_Point]:
     """Fill in the values that are NaN. No error at one point stops the others."""
     done = []
     for point, known in chunk:
@@ -46,7 +48,10 @@ def _solved(model: Model, measures: Functions, chunk: Sequence[tuple[dict[str, f
                     if math.isnan(values[column]):
                         changed = changed or model.with_params(point)
                         value = number(measure(changed), name)
-                        values[column], errors[column] = float(value), getattr(value, "error", math.nan)
+                        values[column], errors[column] = (
+                            float(value),
+                            getattr(value, "error", math.nan),
+                        )
                 except Exception as error:  # the measure may be the user's own function
                     own = isinstance(error, StatespaceError)
                     notes.append(" ".join(str(error).split()) if own else repr(error))
@@ -54,11 +59,17 @@ def _solved(model: Model, measures: Functions, chunk: Sequence[tuple[dict[str, f
     return done
 
 
-def evaluate(model: Model, measures: Functions, points: Mapping[str, Array], executor: Executor | None) -> Results:
+def evaluate(
+    model: Model, measures: Functions, points: Mapping[str, Array], executor: Executor | None
+) -> Results:
     """Every measure at every point. One warning tells of all the points with a problem."""
     count = len(next(iter(points.values())))
     batches = [
-        in_one_batch(model, list(measures.values()), {k: x[first : first + _BATCH] for k, x in points.items()})
+        in_one_batch(
+            model,
+            list(measures.values()),
+            {k: x[first : first + _BATCH] for k, x in points.items()},
+        )
         for first in range(0, count, _BATCH)
     ]
     values = np.concatenate([batch[0] for batch in batches])
@@ -72,14 +83,20 @@ def evaluate(model: Model, measures: Functions, points: Mapping[str, Array], exe
     chunks = ([(point(row), values[row]) for row in rows] for rows in groups)
     if isinstance(executor, ProcessPoolExecutor) and groups:
         _require_pickle(measures)
-    futures = [executor.submit(_solved, model, measures, chunk) for chunk in chunks] if executor else []
-    done = (f.result() for f in futures) if executor else (_solved(model, measures, c) for c in chunks)
+    futures = (
+        [executor.submit(_solved, model, measures, chunk) for chunk in chunks] if executor else []
+    )
+    done = (
+        (f.result() for f in futures) if executor else (_solved(model, measures, c) for c in chunks)
+    )
     try:
         with progress(f"Solving {len(pending):,} points") as advance:
             for k, (rows, solved) in enumerate(zip(groups, done, strict=True), 1):
                 values[rows] = [found.values for found in solved]
                 errors[rows] += [found.errors for found in solved]
-                problems |= {int(row): p.problem for row, p in zip(rows, solved, strict=True) if p.problem}
+                problems |= {
+                    int(row): p.problem for row, p in zip(rows, solved, strict=True) if p.problem
+                }
                 advance(k / len(groups))
     finally:
         for future in futures:

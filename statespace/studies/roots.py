@@ -52,11 +52,22 @@ def solve_for(
             f"at {param} = {low:g}, and {value(high):.8g} at {param} = {high:g}."
         )
     # Within a tenth of its own error the measure is as good as on target, and the search stops.
-    root = optimize.brentq(lambda x: miss(x) * (abs(miss(x)) > noise(x) / 10), low, high, xtol=1e-300, rtol=1e-14, maxiter=2000)
+    root = optimize.brentq(
+        lambda x: miss(x) * (abs(miss(x)) > noise(x) / 10),
+        low,
+        high,
+        xtol=1e-300,
+        rtol=1e-14,
+        maxiter=2000,
+    )
     found = value_at(model, function, {param: root})
     blur = abs(miss(root)) + noise(root)
-    if abs(miss(root)) > noise(root) + 1e-6 * min(abs(miss(low)), abs(miss(high))) + 1e-9 * abs(target):
-        raise ModelError(f"{title(measure)} jumps over {target:g} at {param} = {root:.10g}, where it is {found:.8g}.")
+    if abs(miss(root)) > noise(root) + 1e-6 * min(abs(miss(low)), abs(miss(high))) + 1e-9 * abs(
+        target
+    ):
+        raise ModelError(
+            f"{title(measure)} jumps over {target:g} at {param} = {root:.10g}, where it is {found:.8g}."
+        )
     step = 1e-7 * (abs(root) or high - low)
     while True:  # widen until the slope stands clear of the noise
         left, right = max(root - step, low), min(root + step, high)

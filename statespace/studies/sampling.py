@@ -50,16 +50,25 @@ def uncertainty(
         raise ModelError(f"laws must map parameters to distributions, not be {shown(laws)}.")
     require_parameters(model, laws)
     if not isinstance(samples, Integral) or not 2 * _REPLICATES <= samples <= MOST_POINTS:
-        problems.add("samples", f"it is a whole number from 16 to {MOST_POINTS:,}, not {shown(samples)}.")
+        problems.add(
+            "samples", f"it is a whole number from 16 to {MOST_POINTS:,}, not {shown(samples)}."
+        )
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         problems.add("seed", f"it is a whole number, 0 or more, not {shown(seed)}.")
     problems.raise_if_any()
     replicates = np.array_split(np.arange(samples), _REPLICATES)
     streams = np.random.default_rng(seed).spawn(_REPLICATES)
-    unit = np.concatenate([
-        stats.qmc.Sobol(len(laws), rng=rng).random_base2((len(rows) - 1).bit_length())[: len(rows)]
-        for rng, rows in zip(streams, replicates, strict=True)
-    ]) + 2.0**-31
+    unit = (
+        np.concatenate(
+            [
+                stats.qmc.Sobol(len(laws), rng=rng).random_base2((len(rows) - 1).bit_length())[
+                    : len(rows)
+                ]
+                for rng, rows in zip(streams, replicates, strict=True)
+            ]
+        )
+        + 2.0**-31
+    )
     points = {}
     for (name, law), u in zip(laws.items(), unit.T, strict=True):
         with problems.at(f"the law of {name!r}"):
@@ -72,8 +81,13 @@ def uncertainty(
     drawn = pd.DataFrame(values, columns=list(columns))
     with np.errstate(invalid="ignore"):
         means = pd.DataFrame([drawn.iloc[rows].mean() for rows in replicates])
-        error = stats.t.ppf(0.975, _REPLICATES - 1) * means.sem() + np.nan_to_num(errors).mean(axis=0)
-        spread = {f"{q * 100:g}%": np.nanquantile(values, q, axis=0, method="inverted_cdf") for q in _QUANTILES}
+        error = stats.t.ppf(0.975, _REPLICATES - 1) * means.sem() + np.nan_to_num(errors).mean(
+            axis=0
+        )
+        spread = {
+            f"{q * 100:g}%": np.nanquantile(values, q, axis=0, method="inverted_cdf")
+            for q in _QUANTILES
+        }
         table = pd.DataFrame({"mean": drawn.mean(), "error": error, "std": drawn.std(), **spread})
     if drawn.isna().any(axis=None):
         table["failed"] = drawn.isna().sum()

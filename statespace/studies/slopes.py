@@ -43,7 +43,9 @@ def sensitivity(model: Model, measure: Measure) -> Any:
     model, function = as_model(model), read(measure)
     base, sign = function(model), 1
     if not model.params:
-        raise ModelError("the model has no parameters. Write its rates as names, with their values in params.")
+        raise ModelError(
+            "the model has no parameters. Write its rates as names, with their values in params."
+        )
     if not math.isfinite(base):
         raise ModelError(f"{title(measure)} is {float(base)}, so it has no derivative.")
     if isinstance(function, Call) and function.name in _COMPLEMENTS and base > 0.5:
@@ -52,18 +54,34 @@ def sensitivity(model: Model, measure: Measure) -> Any:
     with progress("Differentiating") as advance, collected():
         for name, value in model.params.items():
             slope, error = _derivative(model, function, name, value)
-            rows[name] = value, sign * slope + 0.0, sign * slope * value / base + 0.0 if base else math.nan, error
-            rough += [name] * (not error <= 5 * _WANTED * abs(slope) + 1e-30 * abs(base / (value or 1)))
+            rows[name] = (
+                value,
+                sign * slope + 0.0,
+                sign * slope * value / base + 0.0 if base else math.nan,
+                error,
+            )
+            rough += [name] * (
+                not error <= 5 * _WANTED * abs(slope) + 1e-30 * abs(base / (value or 1))
+            )
             advance(len(rows) / len(model.params))
     if rough:
-        warn(f"The derivatives by {listed(rough)} have fewer than six digits: see the column 'error'.", AccuracyWarning)
-    table = pd.DataFrame.from_dict(rows, "index", columns=["value", "derivative", "elasticity", "error"])
-    table = table.sort_values("elasticity", key=abs, ascending=False, kind="stable").rename_axis("parameter")
+        warn(
+            f"The derivatives by {listed(rough)} have fewer than six digits: see the column 'error'.",
+            AccuracyWarning,
+        )
+    table = pd.DataFrame.from_dict(
+        rows, "index", columns=["value", "derivative", "elasticity", "error"]
+    )
+    table = table.sort_values("elasticity", key=abs, ascending=False, kind="stable").rename_axis(
+        "parameter"
+    )
     table.attrs["study"] = {"kind": "sensitivity", "measure": title(measure)}
     return table
 
 
-def _derivative(model: Model, function: Callable[[Model], Any], name: str, value: float) -> tuple[float, float]:
+def _derivative(
+    model: Model, function: Callable[[Model], Any], name: str, value: float
+) -> tuple[float, float]:
     """The best of differences with smaller and smaller steps; then, if need be, with many digits."""
     scale = abs(value) or min((abs(x) for x in model.params.values() if x), default=1.0)
     best = math.nan, math.inf
@@ -72,7 +90,11 @@ def _derivative(model: Model, function: Callable[[Model], Any], name: str, value
         best = min(best, (slope, truncation + noise), key=lambda pair: pair[1])
         if best[1] <= _WANTED * abs(best[0]) or noise > truncation:
             break
-    if best[1] <= _WANTED * abs(best[0]) or not isinstance(function, Call) or "method" in function.arguments:
+    if (
+        best[1] <= _WANTED * abs(best[0])
+        or not isinstance(function, Call)
+        or "method" in function.arguments
+    ):
         return best
     try:
         with mpmath.workdps(_DIGITS):
@@ -107,10 +129,15 @@ def _difference(
         if len(set(values)) == 1 and (precise or step > abs(value) / 100):
             return 0.0, 0.0, 0.0
         fine, coarse = (
-            sum(w * (at(side * k * wide) - values[0]) for k, w in weights.items()) / (12 * side * step * wide)
+            sum(w * (at(side * k * wide) - values[0]) for k, w in weights.items())
+            / (12 * side * step * wide)
             for wide in (1, 2)
         )
         unit = 10.0**-_DIGITS if precise else 4 * EPSILON
         blur = max(max(getattr(x, "error", 0), unit * abs(x)) for x in values)
-        return float(fine + (fine - coarse) / 15), float(abs(fine - coarse) / 8), float(blur * sum(map(abs, weights.values())) / 12 / step)
+        return (
+            float(fine + (fine - coarse) / 15),
+            float(abs(fine - coarse) / 8),
+            float(blur * sum(map(abs, weights.values())) / 12 / step),
+        )
     return math.nan, math.inf, 0.0

@@ -72,5 +72,7 @@ def _axis(name: str, values: Any) -> Any:
         if axis.ndim != 1 or not len(axis):
             raise ValueError
     except (TypeError, ValueError):
-        raise ModelError(f"the values of {name!r} must be a list of numbers, not {shown(values)}.") from None
+        raise ModelError(
+            f"the values of {name!r} must be a list of numbers, not {shown(values)}."
+        ) from None
     return axis

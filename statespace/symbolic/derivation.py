@@ -43,7 +43,11 @@ def derive(form: ClosedForm, in_parameters: bool) -> list[Section]:
     call = form._call
 
     def kernel(*letters: str) -> list[Equation]:
-        return [Equation(x, value) for x, value in call.definitions.items() if x.name.startswith(letters)]
+        return [
+            Equation(x, value)
+            for x, value in call.definitions.items()
+            if x.name.startswith(letters)
+        ]
 
     tilde = any("tilde" in symbol.name for symbol in call.definitions)
     sections = [
@@ -52,13 +56,19 @@ def derive(form: ClosedForm, in_parameters: bool) -> list[Section]:
             "Transition probabilities",
             "From one regeneration to the next. Those that are 1 are not listed."
             + " A tilde marks the process that stops at its first failure." * tilde
-            + " A star marks a Laplace–Stieltjes transform, and m a mean." * any(x.has(sympy.core.function.AppliedUndef) or any(s.name.startswith("m_") for s in x.free_symbols) for x in call.definitions.values()),
+            + " A star marks a Laplace–Stieltjes transform, and m a mean."
+            * any(
+                x.has(sympy.core.function.AppliedUndef)
+                or any(s.name.startswith("m_") for s in x.free_symbols)
+                for x in call.definitions.values()
+            ),
             [],
             kernel("p_", "ptilde"),
         ),
         Section(
             "Mean sojourn times",
-            "ψ is the mean time to the next regeneration." + " τ is the part of it spent in one state." * bool(kernel("tau")),
+            "ψ is the mean time to the next regeneration."
+            + " τ is the part of it spent in one state." * bool(kernel("tau")),
             [],
             kernel("psi", "tau"),
         ),
@@ -69,7 +79,12 @@ def derive(form: ClosedForm, in_parameters: bool) -> list[Section]:
             [],
             renewal,
         ),
-        Section("Removing the states", "Each step uses earlier ones.", [], [Equation(*step) for step in call.steps.items()]),
+        Section(
+            "Removing the states",
+            "Each step uses earlier ones.",
+            [],
+            [Equation(*step) for step in call.steps.items()],
+        ),
         Section("Results", "", [], results),
     ]
     return [section for section in sections if section.table or section.equations]
@@ -83,7 +98,15 @@ def _states(form: ClosedForm) -> Section:
     for k, number in enumerate(reached):
         state = form._declaration.states[number]
         name = str(state.name) + " (initial)" * (view.process.initial[k] != 0)
-        table.append([str(number), name, "up" if state.up else "down", "yes" if k in regenerative else "no", ", ".join(state.labels)])
+        table.append(
+            [
+                str(number),
+                name,
+                "up" if state.up else "down",
+                "yes" if k in regenerative else "no",
+                ", ".join(state.labels),
+            ]
+        )
     return Section("States", "", table, [])
 
 
@@ -98,12 +121,21 @@ def _renewal(form: ClosedForm) -> Iterator[Equation]:
             view = views.stopped(process)
             for i, row in call.rows(view, rewards.up_time(process).seen_in(view)).items():
                 if view.process.up[i]:
-                    onward = sum(p * unknown(view, "T", j) for j, p in row.moves.items() if view.process.up[j])
-                    yield Equation(unknown(view, "T", i), row.carried[EARNED] + onward if row.moves else sympy.oo)
+                    onward = sum(
+                        p * unknown(view, "T", j)
+                        for j, p in row.moves.items()
+                        if view.process.up[j]
+                    )
+                    yield Equation(
+                        unknown(view, "T", i),
+                        row.carried[EARNED] + onward if row.moves else sympy.oo,
+                    )
         view = views.whole(process)
         rows = call.rows(view, None)
         for j in rows if all(row.moves for row in rows.values()) else ():
-            arrivals = (unknown(view, "pi", i) * row.moves[j] for i, row in rows.items() if j in row.moves)
+            arrivals = (
+                unknown(view, "pi", i) * row.moves[j] for i, row in rows.items() if j in row.moves
+            )
             yield Equation(unknown(view, "pi", j), sympy.Add(*arrivals))
 
 
@@ -111,7 +143,10 @@ def _results(form: ClosedForm, in_parameters: bool) -> Iterator[Equation]:
     process, symbol = form._process, form._call.symbol
     measures: list[tuple[str, str, Callable[..., Any]]] = []
     if not process.up.all():
-        measures += [("MTSF", "Mean time to system failure", form.mtsf), ("A", "Availability", form.availability)]
+        measures += [
+            ("MTSF", "Mean time to system failure", form.mtsf),
+            ("A", "Availability", form.availability),
+        ]
     shares = [label for label in process.state_labels if process.selector.is_clear(label)]
     earnings = list({**process.state_rewards, **process.edge_rewards})
     for letter, title, measure, names in (
@@ -120,22 +155,37 @@ def _results(form: ClosedForm, in_parameters: bool) -> Iterator[Equation]:
         ("P", "{} per unit time", form.reward, earnings),
     ):
         for number, name in enumerate(names[:_MOST_LABELS], 1):
-            measures.append((letter + f"_{number}" * (len(names) > 1), title.format(name), partial(measure, name)))
+            measures.append(
+                (
+                    letter + f"_{number}" * (len(names) > 1),
+                    title.format(name),
+                    partial(measure, name),
+                )
+            )
     denominators: dict[Any, Any] = {}
     for number, (name, title, measure) in enumerate(measures, 1):
         top, bottom = sympy.fraction(formula := measure(form="kernel"))
         if sympy.count_ops(formula) > 12 and bottom.is_Add:
             above, known = symbol(f"N_{number}"), bottom in denominators
             below = denominators.setdefault(bottom, symbol(f"D_{number}"))
-            yield from (Equation(symbol(name), above / below, title), Equation(above, top), *[Equation(below, bottom)] * (not known))
+            yield from (
+                Equation(symbol(name), above / below, title),
+                Equation(above, top),
+                *[Equation(below, bottom)] * (not known),
+            )
         else:
             yield Equation(symbol(name), formula, title)
         if in_parameters:
             yield from _in_parameters(symbol(name), measure)
     if in_parameters and not process.up.all():
         s = symbol("s")
-        for name, title, transform in (("R*", "R(t)", form.reliability_transform), ("A*", "P_up(t)", form.availability_transform)):
-            yield from _in_parameters(sympy.Function(name)(s), partial(transform, s), f"The transform of {title}")
+        for name, title, transform in (
+            ("R*", "R(t)", form.reliability_transform),
+            ("A*", "P_up(t)", form.availability_transform),
+        ):
+            yield from _in_parameters(
+                sympy.Function(name)(s), partial(transform, s), f"The transform of {title}"
+            )
 
 
 def _in_parameters(left: Any, measure: Callable[[], Any], title: str = "") -> Iterator[Equation]:
@@ -143,7 +193,11 @@ def _in_parameters(left: Any, measure: Callable[[], Any], title: str = "") -> It
         formula = measure()
     except MethodError:
         formula = None
-    if formula is not None and not any(k > 3 * _LONGEST for k, _ in enumerate(sympy.preorder_traversal(formula))):
+    if formula is not None and not any(
+        k > 3 * _LONGEST for k, _ in enumerate(sympy.preorder_traversal(formula))
+    ):
         yield Equation(left, formula, title)
     else:
-        yield Equation(left, sympy.Symbol("…"), f"{title or 'In the parameters it'} is too long to print")
+        yield Equation(
+            left, sympy.Symbol("…"), f"{title or 'In the parameters it'} is too long to print"
+        )

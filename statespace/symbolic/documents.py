@@ -26,9 +26,16 @@ def plain(sections: list[Section]) -> Iterator[str]:
     """Lines for a terminal."""
     for heading, text, table, equations in sections:
         yield from (heading, "-" * len(heading), *[text] * bool(text))
-        widths = [max(len(printable(cell)) for cell in column) for column in zip(*table, strict=True)]
+        widths = [
+            max(len(printable(cell)) for cell in column) for column in zip(*table, strict=True)
+        ]
         for row in table:
-            yield "  " + "  ".join(printable(c).ljust(w) for c, w in zip(row, widths, strict=True)).rstrip()
+            yield (
+                "  "
+                + "  ".join(
+                    printable(c).ljust(w) for c, w in zip(row, widths, strict=True)
+                ).rstrip()
+            )
         for left, right, title in equations:
             yield from [f"{title}:"] * bool(title)
             yield f"  {printing.text(left)} = {printing.text(right)}"
@@ -67,7 +74,16 @@ def _aligned(equation: Equation) -> str:
     lines, length = [""], 0
     for piece in _pieces(equation.right):
         parts = piece.split("}{") if r"\frac" in piece else [piece]
-        size = max(len(re.sub(r"\\(left|right|big[lr]?|mathit|tilde)|[{}_^ ]", "", re.sub(r"\\(?!left|right|big|mathit|tilde)[a-zA-Z]+", "x", p))) for p in parts)
+        size = max(
+            len(
+                re.sub(
+                    r"\\(left|right|big[lr]?|mathit|tilde)|[{}_^ ]",
+                    "",
+                    re.sub(r"\\(?!left|right|big|mathit|tilde)[a-zA-Z]+", "x", p),
+                )
+            )
+            for p in parts
+        )
         if length + size > _LINE * 0.85 and length and size > 1:
             lines, length = [*lines, ""], 0
         lines[-1], length = f"{lines[-1]} {piece}", length + size + 1
@@ -84,10 +100,19 @@ def latex(title: str, sections: list[Section], picture: str | None) -> str:
     """A standalone article; the `picture` is TikZ."""
     parts = [_PREAMBLE, r"\begin{document}", rf"\section*{{{latex_text(title)}}}"]
     for heading, text, table, equations in sections:
-        parts += [rf"\subsection*{{{heading}}}", latex_text(text.replace("–", "-")).replace("-{}", "-")]
+        parts += [
+            rf"\subsection*{{{heading}}}",
+            latex_text(text.replace("–", "-")).replace("-{}", "-"),
+        ]
         if table:
             head, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in table)
-            parts += [rf"\begin{{longtable}}{{{'l' * len(table[0])}}}", head, r"\hline", *rows, r"\end{longtable}"]
+            parts += [
+                rf"\begin{{longtable}}{{{'l' * len(table[0])}}}",
+                head,
+                r"\hline",
+                *rows,
+                r"\end{longtable}",
+            ]
         if table and picture:
             box = r"\begin{adjustbox}{max size={\linewidth}{0.6\textheight}}"
             parts += [r"\begin{center}", box, picture, r"\end{adjustbox}", r"\end{center}"]
@@ -113,7 +138,10 @@ def markdown(title: str, sections: list[Section], diagram: str | None) -> str:
             parts.append(f"```mermaid\n{diagram}```")
         for caption, group in _groups(equations):
             body = " \\\\\n".join(map(_aligned, group))
-            parts += [f"{literal(caption)}:" * bool(caption), f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$"]
+            parts += [
+                f"{literal(caption)}:" * bool(caption),
+                f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$",
+            ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
@@ -123,10 +151,19 @@ def html(sections: list[Section]) -> str:
     for heading, text, table, equations in sections:
         parts += [f"<h3>{heading}</h3>", f"<p>{text}</p>" * bool(text)]
         if table:
-            rows = ("".join(f"<t{'dh'[not k]}>{escape(printable(c))}</t{'dh'[not k]}>" for c in row) for k, row in enumerate(table))
-            parts.append('<div style="overflow-x: auto"><table><tr>' + "</tr><tr>".join(rows) + "</tr></table></div>")
+            rows = (
+                "".join(f"<t{'dh'[not k]}>{escape(printable(c))}</t{'dh'[not k]}>" for c in row)
+                for k, row in enumerate(table)
+            )
+            parts.append(
+                '<div style="overflow-x: auto"><table><tr>'
+                + "</tr><tr>".join(rows)
+                + "</tr></table></div>"
+            )
         for left, right, title in equations:
             parts += [f"<p>{escape(printable(title))}:</p>"] * bool(title)
             formula = f"{printing.mathml(left)}<mo>=</mo>{printing.mathml(right)}"
-            parts.append(f'<div style="overflow: auto hidden; padding: 0.4em 1em"><math displaystyle="true"><mrow>{formula}</mrow></math></div>')
+            parts.append(
+                f'<div style="overflow: auto hidden; padding: 0.4em 1em"><math displaystyle="true"><mrow>{formula}</mrow></math></div>'
+            )
     return "\n".join(filter(None, parts))

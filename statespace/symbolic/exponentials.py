@@ -22,22 +22,37 @@ class Spectrum:
     """A Markov chain, by the `moves` and the `exits` of each state."""
 
     def __init__(self, moves: Mapping[int, Mapping[int, Any]], exits: Mapping[int, Any]) -> None:
-        self._atoms, self._x = Atoms(), sympy.Dummy("x")
-        self._moves = {i: {j: self._atoms.hidden(x) for j, x in row.items()} for i, row in moves.items()}
+        rates = [*exits.values(), *(x for row in moves.values() for x in row.values())]
+        self._atoms, self._x = Atoms(rates), sympy.Dummy("x")
+        self._moves = {
+            i: {j: self._atoms.hidden(x) for j, x in row.items()} for i, row in moves.items()
+        }
         self._exits = {i: self._atoms.hidden(x) for i, x in exits.items()}
         self._graph = nx.DiGraph({i: list(row) for i, row in moves.items()})
 
-    def _eliminated(self, states: set[int], start: Mapping[int, Any], earned: Mapping[int, Any]) -> Any:
-        rows: dict[Hashable, Row] = {START: Row({j: x for j, x in start.items() if j in states}, {})}
+    def _eliminated(
+        self, states: set[int], start: Mapping[int, Any], earned: Mapping[int, Any]
+    ) -> Any:
+        rows: dict[Hashable, Row] = {
+            START: Row({j: x for j, x in start.items() if j in states}, {})
+        }
         for i in sorted(states):
-            leaving = self._x + self._exits[i] + sum(x for j, x in self._moves[i].items() if j not in states)
+            leaving = (
+                self._x
+                + self._exits[i]
+                + sum(x for j, x in self._moves[i].items() if j not in states)
+            )
             own = {EARNED: self._atoms.hidden(earned[i])} if i in earned else {}
-            rows[i] = Row({j: x for j, x in self._moves[i].items() if j in states}, {EXIT: leaving, **own})
+            rows[i] = Row(
+                {j: x for j, x in self._moves[i].items() if j in states}, {EXIT: leaving, **own}
+            )
         rows[START].carried[EXIT] = sum(x for j, x in start.items() if j not in states)
         try:
             return eliminated(rows, START, _MOST_WORK)
         except TooLong:
-            raise MethodError(f"the exponential of a chain of {len(states)} states is too long to write") from None
+            raise MethodError(
+                f"the exponential of a chain of {len(states)} states is too long to write"
+            ) from None
 
     def _factors(self, states: set[int]) -> set[Any]:
         """The irreducible factors of the characteristic polynomial, part by irreducible part."""
@@ -57,13 +72,17 @@ class Spectrum:
         states = onward & set(earned).union(*(nx.ancestors(graph, i) for i in earned))
         if not states:
             return sympy.S.Zero
-        carried = self._eliminated(states, {i: self._atoms.hidden(p) for i, p in start.items()}, earned)
+        carried = self._eliminated(
+            states, {i: self._atoms.hidden(p) for i, p in start.items()}, earned
+        )
         top, bottom = sympy.Poly(carried[EARNED], x), sympy.Poly(carried[EXIT], x)
         total = sympy.S.Zero
         for factor in (sympy.Poly(f, x) for f in sympy.ordered(self._factors(states))):
             while top.prem(factor).is_zero and bottom.prem(factor).is_zero and not top.is_zero:
                 top, bottom = top.quo(factor), bottom.quo(factor)
-            order = next(k for k in range(bottom.degree() + 1) if not bottom.prem(factor ** (k + 1)).is_zero)
+            order = next(
+                k for k in range(bottom.degree() + 1) if not bottom.prem(factor ** (k + 1)).is_zero
+            )
             if order:
                 total += self._over_roots(factor, top, bottom, order, moment)
         return total
@@ -73,12 +92,20 @@ class Spectrum:
 
         def moment(root: Any, k: int) -> Any:
             decay, turn = root.as_real_imag() if root.is_number else (root, 0)
-            return t**k * sympy.exp(decay * t) * (sympy.cos(turn * t) + sympy.I * sympy.sin(turn * t))
+            return (
+                t**k * sympy.exp(decay * t) * (sympy.cos(turn * t) + sympy.I * sympy.sin(turn * t))
+            )
 
         total = self.against(start, earned, moment)
         if not total.has(sympy.I):
             return total
-        return sympy.Add(*(term for term in sympy.Add.make_args(sympy.expand_mul(total)) if not term.has(sympy.I)))
+        return sympy.Add(
+            *(
+                term
+                for term in sympy.Add.make_args(sympy.expand_mul(total))
+                if not term.has(sympy.I)
+            )
+        )
 
     def _over_roots(self, factor: Any, top: Any, bottom: Any, order: int, moment: Moment) -> Any:
         """The sum of the residues at the roots of one factor."""
@@ -87,12 +114,23 @@ class Spectrum:
         def coefficients(root: Any, tidy: Callable[[Any], Any]) -> list[Any]:
             """Those of u^k exp(root · u), by dividing the two Taylor series."""
             above, below = (
-                [tidy((p.diff((self._x, k)) if k else p).as_expr().subs(self._x, root) / sympy.factorial(k)) for k in powers]
+                [
+                    tidy(
+                        (p.diff((self._x, k)) if k else p).as_expr().subs(self._x, root)
+                        / sympy.factorial(k)
+                    )
+                    for k in powers
+                ]
                 for p, powers in ((top, range(order)), (bottom, range(order, 2 * order)))
             )
             series: list[Any] = []
             for k in range(order):
-                series.append(tidy((above[k] - sum(below[j] * series[k - j] for j in range(1, k + 1))) / below[0]))
+                series.append(
+                    tidy(
+                        (above[k] - sum(below[j] * series[k - j] for j in range(1, k + 1)))
+                        / below[0]
+                    )
+                )
             return [shown(a) / sympy.factorial(k) for k, a in enumerate(series[::-1])]
 
         def residue(root: Any, tidy: Callable[[Any], Any]) -> Any:
@@ -105,7 +143,9 @@ class Spectrum:
             terms = (
                 a.evalf(_DIGITS) * moment(root.evalf(_DIGITS), k)
                 for root in roots
-                for k, a in enumerate(coefficients(root, lambda x: sympy.expand(x, complex=x.is_number)))
+                for k, a in enumerate(
+                    coefficients(root, lambda x: sympy.expand(x, complex=x.is_number))
+                )
             )
             return sympy.Add(*terms)
         root = sympy.Dummy("r")

@@ -37,12 +37,16 @@ class ClosedForm:
 
     def __init__(self, model: Model) -> None:
         if len(model.states) > MOST_STATES:
-            raise MethodError(f"closed forms stop at {MOST_STATES} states, and the model has {len(model.states):,}. {_INSTEAD}")
+            raise MethodError(
+                f"closed forms stop at {MOST_STATES} states, and the model has {len(model.states):,}. {_INSTEAD}"
+            )
         self._model, self._declaration = model, declaration_of(model)
         self._symbols = {name: sympy.Symbol(name) for name in self._declaration.names()}
         self._process = bind(self._declaration, SYMBOLS, self._symbols)
         if reason := why_general(views.whole(self._process).process):
-            raise MethodError(f'a model of kind "general" has no closed forms, and here {reason}. {_INSTEAD}')
+            raise MethodError(
+                f'a model of kind "general" has no closed forms, and here {reason}. {_INSTEAD}'
+            )
         self._call = Formulas(self._process, set(self._symbols))
 
     @contextmanager
@@ -66,7 +70,11 @@ class ClosedForm:
         process = views.whole(self._process).process
         with self._asking():
             found, names = self._call.periods(process, sympy.S.Zero), process.states
-        p = {(names[i], names[j]): tidied(x.move(j)) if len(x.lands) > 1 else sympy.S.One for i, x in found.items() for j in x.lands}
+        p = {
+            (names[i], names[j]): tidied(x.move(j)) if len(x.lands) > 1 else sympy.S.One
+            for i, x in found.items()
+            for j in x.lands
+        }
         return p, {names[i]: tidied(x.sojourn) if x.lands else sympy.oo for i, x in found.items()}
 
     @property
@@ -92,9 +100,13 @@ class ClosedForm:
         """The mean time to system failure."""
         return self._measure("mtsf", form)
 
-    def availability(self, t: Any = None, *, form: Form = "parameters", keep: str | Iterable[str] = ()) -> Any:
+    def availability(
+        self, t: Any = None, *, form: Form = "parameters", keep: str | Iterable[str] = ()
+    ) -> Any:
         """The long-run availability; or, with `t`, P_up(t) as `reliability` gives R(t)."""
-        return self._measure("availability", form) if t is None else self._curve(views.whole, t, keep)
+        return (
+            self._measure("availability", form) if t is None else self._curve(views.whole, t, keep)
+        )
 
     def unavailability(self, *, form: Form = "parameters") -> Any:
         """The long-run share of down time."""
@@ -129,15 +141,23 @@ class ClosedForm:
         return self._measure("reward", form, name)
 
     def profit(
-        self, per_time: Mapping[Any, Any] | None = None, per_event: Mapping[Any, Any] | None = None, *, form: Form = "parameters"
+        self,
+        per_time: Mapping[Any, Any] | None = None,
+        per_event: Mapping[Any, Any] | None = None,
+        *,
+        form: Form = "parameters",
     ) -> Any:
         """The profit per unit time. A price may be a number, text such as "K0", or a SymPy expression."""
         return self._measure("profit", form, per_time, per_event)
 
     def _variable(self, given: Any) -> Any:
-        symbol = sympy.Symbol(given) if isinstance(given, str) else sympy.sympify(given, strict=True)
+        symbol = (
+            sympy.Symbol(given) if isinstance(given, str) else sympy.sympify(given, strict=True)
+        )
         if isinstance(given, str) and given in self._symbols:
-            raise ModelError(f"{given!r} is a parameter of the model. Give the variable another name.")
+            raise ModelError(
+                f"{given!r} is a parameter of the model. Give the variable another name."
+            )
         return symbol
 
     def _transform(self, measure: str, s: Any) -> Any:
@@ -164,19 +184,37 @@ class ClosedForm:
     def _curve(self, view: Callable[[Any], views.View], t: Any, keep: str | Iterable[str]) -> Any:
         kept, time = {keep} if isinstance(keep, str) else set(keep), self._variable(t)
         for name in sorted(kept - self._symbols.keys()):
-            raise ModelError(f"the model has no parameter {shown(name)}.{did_you_mean(name, self._symbols)}")
-        symbolic = {n: x for n, x in self._symbols.items() if n in kept or n not in self._declaration.params}
-        whole = bind(self._declaration, SYMBOLS, resolve(self._declaration.params, SYMBOLS, Problems(), symbolic))
+            raise ModelError(
+                f"the model has no parameter {shown(name)}.{did_you_mean(name, self._symbols)}"
+            )
+        symbolic = {
+            n: x for n, x in self._symbols.items() if n in kept or n not in self._declaration.params
+        }
+        whole = bind(
+            self._declaration,
+            SYMBOLS,
+            resolve(self._declaration.params, SYMBOLS, Problems(), symbolic),
+        )
         seen = view(whole)
         process, up = seen.process, rewards.up_time(whole).seen_in(seen).per_time[:, 0]
         moves: dict[int, dict[int, Any]] = {state: {} for state in range(process.size)}
-        for i, j, rate in zip(process.source.tolist(), process.target.tolist(), process.rate, strict=True):
+        for i, j, rate in zip(
+            process.source.tolist(), process.target.tolist(), process.rate, strict=True
+        ):
             if i != j:
-                moves[i][j] = moves[i].get(j, 0) + (rate if rate.free_symbols or rate.is_Rational else sympy.Rational(str(rate.evalf(30))))
+                moves[i][j] = moves[i].get(j, 0) + (
+                    rate
+                    if rate.free_symbols or rate.is_Rational
+                    else sympy.Rational(str(rate.evalf(30)))
+                )
         with self._asking():
             if process.running:
-                raise MethodError("only a Markov model's curves are sums of exponentials, though the transforms have formulas")
-            start, earned = ({k: x for k, x in enumerate(part) if x != 0} for part in (process.initial, up))
+                raise MethodError(
+                    "only a Markov model's curves are sums of exponentials, though the transforms have formulas"
+                )
+            start, earned = (
+                {k: x for k, x in enumerate(part) if x != 0} for part in (process.initial, up)
+            )
             return Spectrum(moves, dict.fromkeys(moves, 0)).curve(start, earned, time)
 
     def _repr_html_(self) -> str:

@@ -60,7 +60,10 @@ def shape(law: Distribution) -> Shape:
         return Shape([], sympy.Function(f"{name}'")(u), 1 - sympy.Function(name)(u))
     if isinstance(law, Atomic):
         times, weights = law._outcomes()
-        atoms = [(time, sympy.S(weight) / sum(weights)) for time, weight in zip(times, weights, strict=True)]
+        atoms = [
+            (time, sympy.S(weight) / sum(weights))
+            for time, weight in zip(times, weights, strict=True)
+        ]
         return Shape(atoms, 0, sympy.S.Zero, 0, sympy.Max(*times))
     if isinstance(law, Mixture):
         shapes = [(weight, shape(part)) for weight, part in _parts(law)]
@@ -83,7 +86,10 @@ def shape(law: Distribution) -> Shape:
         survival = (high - u) / (high - low)
     elif isinstance(law, Triangular):
         low, mode, high = law._parameters
-        rising, falling = 1 - (u - low) ** 2 / (mode - low or 1) / (high - low), (high - u) ** 2 / (high - mode or 1) / (high - low)
+        rising, falling = (
+            1 - (u - low) ** 2 / (mode - low or 1) / (high - low),
+            (high - u) ** 2 / (high - mode or 1) / (high - low),
+        )
         survival = sympy.Piecewise((rising, u < mode), (falling, True))
     else:
         raise MethodError(f"{shown(law)} has no formula in a race with another law")
@@ -91,7 +97,7 @@ def shape(law: Distribution) -> Shape:
 
 
 def _within(inside: Any, low: Any, high: Any, before: Any) -> Any:
-    return sympy.Piecewise((before, _U < low), (inside, _U < high), (0, True))
+    return sympy.Piecewise((before, low > _U), (inside, high > _U), (0, True))
 
 
 def _survival(law: Shape) -> Any:
@@ -100,7 +106,10 @@ def _survival(law: Shape) -> Any:
 
 
 def _outlasts(law: Shape, time: Any, or_ties: bool) -> Any:
-    later = (p * sympy.Piecewise((1, x >= time if or_ties else x > time), (0, True)) for x, p in law.atoms)
+    later = (
+        p * sympy.Piecewise((1, x >= time if or_ties else x > time), (0, True))
+        for x, p in law.atoms
+    )
     return _survival(law).subs(_U, time) + sum(later)
 
 
@@ -119,13 +128,21 @@ def transform(law: Distribution, s: Any, derivative: int = 0) -> Any:
         return mean(law) if derivative else sympy.S.One
     if name := _opaque(law):
         star = sympy.Function(f"{name}*")
-        return (-1) ** derivative * sympy.Subs(star(_Z).diff(_Z, derivative), _Z, s) if derivative else star(s)
+        return (
+            (-1) ** derivative * sympy.Subs(star(_Z).diff(_Z, derivative), _Z, s)
+            if derivative
+            else star(s)
+        )
     if isinstance(law, Atomic) and len(law._outcomes()[0]) > _MOST_ATOMS:
-        raise MethodError(f"a law of more than {_MOST_ATOMS} values is too long. Write general(G) in its place")
+        raise MethodError(
+            f"a law of more than {_MOST_ATOMS} values is too long. Write general(G) in its place"
+        )
     if (closed := law._transform(_Z)) is not None:
         return (-1) ** derivative * closed.diff(_Z, derivative).subs(_Z, s)
     own = shape(law)
-    return sympy.Integral(_U**derivative * sympy.exp(-s * _U) * own.density, (_U, own.low, own.high))
+    return sympy.Integral(
+        _U**derivative * sympy.exp(-s * _U) * own.density, (_U, own.low, own.high)
+    )
 
 
 def survival_transform(law: Distribution, s: Any, derivative: int = 0) -> Any:
@@ -148,10 +165,19 @@ def race(laws: Sequence[Distribution], ranks: Sequence[Any], s: Any) -> tuple[An
 
     wins = []
     for c, own in enumerate(shapes):
-        others = [(other, ranks[d] <= ranks[c]) for d, other in enumerate(shapes) if d != c]
-        win = sum(p * sympy.exp(-s * x) * sympy.Mul(*(_outlasts(o, x, tie) for o, tie in others)) for x, p in own.atoms)
+        others = [
+            (other, (ranks[d], d) < (ranks[c], c)) for d, other in enumerate(shapes) if d != c
+        ]
+        win = sum(
+            p * sympy.exp(-s * x) * sympy.Mul(*(_outlasts(o, x, tie) for o, tie in others))
+            for x, p in own.atoms
+        )
         if own.density != 0:
-            integrand = sympy.exp(-s * _U) * own.density * sympy.Mul(*(running(o) for o, _ in others))
-            win += sympy.Integral(integrand, (_U, own.low, sympy.Max(end, own.low) if own.low else end))
+            integrand = (
+                sympy.exp(-s * _U) * own.density * sympy.Mul(*(running(o) for o, _ in others))
+            )
+            win += sympy.Integral(
+                integrand, (_U, own.low, sympy.Max(end, own.low) if own.low else end)
+            )
         wins.append(win)
     return sympy.Integral(sympy.exp(-s * _U) * sympy.Mul(*map(running, shapes)), (_U, 0, end)), wins

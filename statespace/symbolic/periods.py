@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import sympy
@@ -39,7 +40,11 @@ class Period(NamedTuple):
 def periods(process: Process, s: Any) -> dict[int, Period]:
     """The period from each regeneration state. At s = 0, one that is never left lasts 1."""
     found, totals = regeneration(process), process.by_state(process.rate)
-    weights = {i: ({i: 1 / sympy.sympify(s + totals[i] or 1)}, {}) for i in found.states.tolist() if i not in process.running}
+    weights = {
+        i: ({i: 1 / sympy.sympify(s + totals[i] or 1)}, {})
+        for i in found.states.tolist()
+        if i not in process.running
+    }
     for block in found.blocks:
         weights |= dict(_in_block(process, block, found.keeps, s))
     result = {}
@@ -48,18 +53,26 @@ def periods(process: Process, s: Any) -> dict[int, Period]:
         for state in times:
             for edge in process.edges_of(state):
                 clock = int(process.clock[edge])
-                fired = times[state] * process.rate[edge] if clock < 0 else rings[state, clock] * process.prob[edge]
+                fired = (
+                    times[state] * process.rate[edge]
+                    if clock < 0
+                    else rings[state, clock] * process.prob[edge]
+                )
                 period.firings[edge] = fired
                 if not found.keeps[edge] and fired != 0:
                     period.lands.setdefault(int(process.target[edge]), []).append(edge)
     return result
 
 
-def _in_block(process: Process, block: Block, keeps: Any, s: Any) -> Iterator[tuple[int, tuple[Any, Any]]]:
+def _in_block(
+    process: Process, block: Block, keeps: Any, s: Any
+) -> Iterator[tuple[int, tuple[Any, Any]]]:
     """For each entry, the time in each state, and the rings of each clock there."""
     states, timers = block.states.tolist(), [process.clocks[clock].law for clock in block.clocks]
     if len(states) > _MOST_IN_A_BLOCK:
-        raise MethodError(f"a clock keeps its age over {len(states)} states, and formulas stop at {_MOST_IN_A_BLOCK}")
+        raise MethodError(
+            f"a clock keeps its age over {len(states)} states, and formulas stop at {_MOST_IN_A_BLOCK}"
+        )
     moves: dict[int, dict[int, Any]] = {state: {} for state in states}
     exits = dict.fromkeys(states, sympy.S.Zero)
     for state in states:
@@ -71,8 +84,21 @@ def _in_block(process: Process, block: Block, keeps: Any, s: Any) -> Iterator[tu
     if len(timers) > 1:
         (state,) = states
         rank = {process.clock[edge]: process.priority[edge] for edge in process.edges_of(state)}
+        fixed = {
+            c: {x for x, _ in laws.shape(law).atoms}
+            for c, law in zip(block.clocks, timers, strict=True)
+        }
+        for first, second in combinations(block.clocks, 2):
+            if rank[first] == rank[second] and fixed[first] & fixed[second]:
+                raise process.tie(state, first, second)
         time, wins = laws.race(timers, [rank[clock] for clock in block.clocks], s + exits[state])
-        yield state, ({state: time}, {(state, clock): win for clock, win in zip(block.clocks, wins, strict=True)})
+        yield (
+            state,
+            (
+                {state: time},
+                {(state, clock): win for clock, win in zip(block.clocks, wins, strict=True)},
+            ),
+        )
         return
     (law,), (clock,), chain = timers, block.clocks, Spectrum(moves, exits)
     for entry in block.entries.tolist():

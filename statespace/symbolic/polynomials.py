@@ -15,21 +15,29 @@ from statespace.numerics.reduction import EXIT, Row, next_to_remove
 _FACTORED_TERMS, _FACTORED_SYMBOLS, _FACTORED_DEGREE = 150, 9, 24
 
 
-class TooLong(Exception):  # noqa: N818
+class TooLong(Exception):
     """The polynomials would have too many terms."""
 
 
 class Atoms:
-    """Stands a symbol for each part of a formula that is not a ratio of polynomials."""
+    """Stands a symbol for each part of a formula that is not a ratio of polynomials.
 
-    def __init__(self) -> None:
-        self._symbols: dict[Any, Any] = {}
+    So it does for 1 − r, if r occurs in no other way in the `formulas`: expanding it helps nobody.
+    """
+
+    def __init__(self, formulas: Iterable[Any] = ()) -> None:
+        every = sympy.Tuple(*formulas)
+        self._symbols: dict[Any, Any] = {
+            1 - x: sympy.Dummy()
+            for x in sympy.ordered(every.free_symbols)
+            if x not in every.xreplace({1 - x: sympy.Dummy()}).free_symbols
+        }
 
     def hidden(self, formula: Any) -> Any:
         """The formula, as a rational function."""
         formula = sympy.sympify(formula)
-        if formula.is_Rational or formula.is_Symbol:
-            return formula
+        if formula.is_Rational or formula.is_Symbol or formula in self._symbols:
+            return self._symbols.get(formula, formula)
         if formula.is_Add or formula.is_Mul:
             return formula.func(*map(self.hidden, formula.args))
         if formula.is_Pow and formula.exp.is_Integer and abs(formula.exp) <= 8:
@@ -71,14 +79,20 @@ def eliminated(
     cleared = {}
     for i, row in rows.items():
         onward = {("move", j): -x for j, x in row.moves.items() if j != i}
-        stay = 1 - row.moves.get(i, 0) if stochastic else row.carried.get(EXIT, 0) - sum(onward.values())
+        stay = (
+            1 - row.moves.get(i, 0)
+            if stochastic
+            else row.carried.get(EXIT, 0) - sum(onward.values())
+        )
         cleared[i] = _cleared({**onward, ("move", i): sympy.sympify(stay), **row.carried})
     flat = [x for row in cleared.values() for x in row.values()]
     if sum(min(term_bound(x), most_work) for x in flat) > most_work / 50:
         raise TooLong
     ring, converted = sring(flat, domain=sympy.QQ)
     stream = iter(converted)
-    table: dict[Hashable, dict[Any, Any]] = {i: {key: next(stream) for key in row} for i, row in cleared.items()}
+    table: dict[Hashable, dict[Any, Any]] = {
+        i: {key: next(stream) for key in row} for i, row in cleared.items()
+    }
     # A row that a step does not touch would only be scaled by it, which is put off until it is.
     scale, latest, work = dict.fromkeys(table, ring.one), ring.one, 0.0
 
@@ -117,8 +131,15 @@ def factored(formula: Any) -> Any:
         terms = sympy.Add.make_args(polynomial)
         if len(terms) == 1 or len(terms) > 20 * _FACTORED_TERMS:
             return polynomial
-        few = term_bound(polynomial) <= _FACTORED_TERMS and len(polynomial.free_symbols) <= _FACTORED_SYMBOLS
-        if few and polynomial.is_polynomial() and sympy.total_degree(polynomial) <= _FACTORED_DEGREE:
+        few = (
+            term_bound(polynomial) <= _FACTORED_TERMS
+            and len(polynomial.free_symbols) <= _FACTORED_SYMBOLS
+        )
+        if (
+            few
+            and polynomial.is_polynomial()
+            and sympy.total_degree(polynomial) <= _FACTORED_DEGREE
+        ):
             return sympy.factor(polynomial)
         return sympy.factor_terms(polynomial) if polynomial.is_polynomial() else polynomial
 
@@ -134,7 +155,13 @@ def upright(formula: Any) -> Any:
     for pair in sums:
         if pair[0].as_coeff_Add()[0] < 0:
             number, pair[0] = number * (-1) ** pair[1], -pair[0]
-    mixed = [p for p in sums if p[1] % 2 and not p[0].as_coeff_Add()[0] and any(t.could_extract_minus_sign() for t in p[0].args)]
+    mixed = [
+        p
+        for p in sums
+        if p[1] % 2
+        and not p[0].as_coeff_Add()[0]
+        and any(t.could_extract_minus_sign() for t in p[0].args)
+    ]
     if number < 0 and mixed:
         number, mixed[0][0] = -number, -mixed[0][0]
     return sympy.Mul(number, *(base**power for base, power in powers))
@@ -142,5 +169,5 @@ def upright(formula: Any) -> Any:
 
 def tidied(formula: Any) -> Any:
     """Any small formula over one denominator, factored."""
-    atoms = Atoms()
+    atoms = Atoms([formula])
     return upright(atoms.shown(factored(sympy.together(atoms.hidden(formula)))))

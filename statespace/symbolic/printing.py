@@ -24,7 +24,11 @@ def _star(function: Any) -> tuple[str, str]:
 
 def _derivative(formula: Any) -> tuple[Any, int, Any]:
     """The function, the order and the point of a derivative of a transform."""
-    inner, point = (formula.expr, formula.point[0]) if isinstance(formula, sympy.Subs) else (formula, formula.variables[0])
+    inner, point = (
+        (formula.expr, formula.point[0])
+        if isinstance(formula, sympy.Subs)
+        else (formula, formula.variables[0])
+    )
     return inner.expr, inner.derivative_count, point
 
 
@@ -85,7 +89,9 @@ class _Latex(_PlusFirst, LatexPrinter):  # type: ignore[misc]
     def _applied(self, function: Any, primes: int, point: Any, power: str | None = None) -> str:
         name, mark = _star(function)
         marks = "*" * (mark == "*") + r"\prime" * (primes + (mark == "'"))
-        applied = f"{{{latex_name(name)}}}" + f"^{{{marks}}}" * bool(marks) + f"({self._print(point)})"
+        applied = (
+            f"{{{latex_name(name)}}}" + f"^{{{marks}}}" * bool(marks) + f"({self._print(point)})"
+        )
         return applied if power is None else f"{applied}^{{{power}}}"
 
     def _print_AppliedUndef(self, function: Any, exp: str | None = None) -> str:
@@ -110,11 +116,15 @@ class _MathML(_PlusFirst, MathMLPresentationPrinter):  # type: ignore[misc]
         return element
 
     def _bracketed(self, formula: Any) -> Any:
-        return self._element("mrow", self._element("mo", "("), self._print(formula), self._element("mo", ")"))
+        return self._element(
+            "mrow", self._element("mo", "("), self._print(formula), self._element("mo", ")")
+        )
 
     def _print_Symbol(self, symbol: Any, style: str = "plain") -> Any:
         ours = _OURS.fullmatch(symbol.name)
-        base, lowered = name_parts(symbol.name) if not ours else (unicode_name(ours[1]), ours[3] + ours[4])
+        base, lowered = (
+            name_parts(symbol.name) if not ours else (unicode_name(ours[1]), ours[3] + ours[4])
+        )
         letter = self._element("mi", base)
         if ours and ours[2]:
             letter = self._element("mover", letter, self._element("mo", "~"))
@@ -126,7 +136,9 @@ class _MathML(_PlusFirst, MathMLPresentationPrinter):  # type: ignore[misc]
         name, mark = _star(function)
         marks = self._element("mo", mark.replace("*", "∗").replace("'", "′") + "′" * primes)
         letter = self._element("msup", self._print(sympy.Symbol(name)), marks)
-        return self._element("mrow", letter, self._bracketed(function.args[0] if point is None else point))
+        return self._element(
+            "mrow", letter, self._bracketed(function.args[0] if point is None else point)
+        )
 
     def _print_Subs(self, formula: Any) -> Any:
         return self._print_AppliedUndef(*_derivative(formula))
@@ -134,7 +146,11 @@ class _MathML(_PlusFirst, MathMLPresentationPrinter):  # type: ignore[misc]
     _print_Derivative = _print_Subs
 
     def _print_RootSum(self, formula: RootSum) -> Any:
-        sign = self._element("munder", self._element("mo", "∑"), self._print(sympy.Eq(formula.args[0], 0, evaluate=False)))
+        sign = self._element(
+            "munder",
+            self._element("mo", "∑"),
+            self._print(sympy.Eq(formula.args[0], 0, evaluate=False)),
+        )
         return self._element("mrow", sign, self._bracketed(formula.args[1].expr))
 
     def _print_Piecewise(self, formula: Any) -> Any:
@@ -144,4 +160,6 @@ class _MathML(_PlusFirst, MathMLPresentationPrinter):  # type: ignore[misc]
 def mathml(formula: Any) -> str:
     """The content of a ``<math>`` element."""
     printer = _MathML({"mul_symbol": None})
-    return re.sub(r"&amp;(#?\w+;)", r"&\1", str(printer._print(formula).toxml()))
+    markup = str(printer._print(formula).toxml()).replace("<mo>-</mo>", "<mo>−</mo>")
+    markup = markup.replace("&amp;ExponentialE;", "e")
+    return re.sub(r"&amp;(#?\w+;)", r"&\1", markup)

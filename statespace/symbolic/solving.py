@@ -44,7 +44,7 @@ class Formulas(Asking):
         self.s: Any = sympy.S.Zero
         self.definitions: dict[Any, Any] = {}
         self.steps: dict[Any, Any] = {}
-        self._taken, self.periods = taken, cache(periods)
+        self._taken, self.periods, self._stopped = taken, cache(periods), False
 
     def symbol(self, name: str) -> Any:
         """A symbol that is no parameter's."""
@@ -55,7 +55,10 @@ class Formulas(Asking):
         if (value := polynomials.tidied(value)) == 1 and letter == "p":
             return value
         symbol = self.symbol(f"{letter}_{indices}")
-        if self.definitions.setdefault(symbol, value) != value:
+        usual = self.definitions.get(
+            symbol, None if self._stopped and "tilde" not in letter else value
+        )
+        if usual != value or self.definitions.setdefault(symbol, value) != value:
             return self.defined(f"{letter}tilde", indices, value)
         return symbol
 
@@ -68,16 +71,25 @@ class Formulas(Asking):
     def rows(self, view: views.View, reward: Reward | None) -> dict[Hashable, Row]:
         """The renewal equations at s, in the form that is wanted."""
         process, rows = view.process, dict[Hashable, Row]()
+        self._stopped = view is not views.whole(self.process)
         number = list(range(process.size)) if view.states is None else view.states.tolist()
         for i, period in self.periods(process, self.s).items():
             moves = {j: period.move(j) for j in period.lands}
             sojourn, time_in = period.sojourn, period.times.__getitem__
             if self.form == "kernel" and period.lands:
-                moves = {j: self.defined("p", subscript(number[i], number[j]), x) if len(moves) > 1 else sympy.S.One for j, x in moves.items()}
+                moves = {
+                    j: self.defined("p", subscript(number[i], number[j]), x)
+                    if len(moves) > 1
+                    else sympy.S.One
+                    for j, x in moves.items()
+                }
                 sojourn = self.defined("psi", subscript(number[i]), sojourn)
                 time_in = partial(self._time_in, period, number, i)
             carried: dict[Hashable, Any] = {EXIT: self.s * sojourn} if self.s else {TIME: sojourn}
-            if reward is not None and (earned := _earned(process, period, reward, moves, sojourn, time_in)) != 0:
+            if (
+                reward is not None
+                and (earned := _earned(process, period, reward, moves, sojourn, time_in)) != 0
+            ):
                 carried[EARNED] = earned
             rows[i] = Row(dict(moves.items()), carried)
         return rows
@@ -85,23 +97,38 @@ class Formulas(Asking):
     def _time_in(self, period: Period, number: list[int], entry: int, state: int) -> Any:
         return self.defined("tau", subscript(number[entry], number[state]), period.times[state])
 
-    def ask(self, question: Question, reward: Reward, t: Any = None, *, view: Any = views.whole, **_: Any) -> Any:
-        seen, atoms = view(self.process), Atoms()
+    def ask(
+        self,
+        question: Question,
+        reward: Reward,
+        t: Any = None,
+        *,
+        view: Any = views.whole,
+        **_: Any,
+    ) -> Any:
+        given = self.rows(seen := view(self.process), reward.seen_in(seen))
+        atoms = Atoms(x for row in given.values() for part in row for x in part.values())
         rows = {
             i: Row(*({key: atoms.hidden(x) for key, x in part.items()} for part in row))
-            for i, row in self.rows(seen, reward.seen_in(seen)).items()
+            for i, row in given.items()
         }
-        initial: dict[Hashable, Any] = {i: atoms.hidden(p) for i, p in enumerate(seen.process.initial) if p != 0}
+        initial: dict[Hashable, Any] = {
+            i: atoms.hidden(p) for i, p in enumerate(seen.process.initial) if p != 0
+        }
         solve = reduction.average if question == "long_run" else reduction.total
         try:
             found = solve(rows, initial, self._expanded)
             if found is None:
                 return sympy.oo
-            found = polynomials.factored(found) if self.form == "parameters" else sympy.sympify(found)
+            found = (
+                polynomials.factored(found) if self.form == "parameters" else sympy.sympify(found)
+            )
             return polynomials.upright(atoms.shown(found))
         except TooLong:
             steps: dict[Any, Any] = {}
-            found = solve(rows, initial, partial(reduction.reduced, named=partial(self._step, steps)))
+            found = solve(
+                rows, initial, partial(reduction.reduced, named=partial(self._step, steps))
+            )
         if self.form == "kernel":
             self.steps |= {symbol: atoms.shown(x) for symbol, x in steps.items()}
             return atoms.shown(found)
@@ -132,7 +159,9 @@ class Formulas(Asking):
         return found
 
 
-def _earned(process: Process, period: Period, reward: Reward, moves: Any, sojourn: Any, time_in: Any) -> Any:
+def _earned(
+    process: Process, period: Period, reward: Reward, moves: Any, sojourn: Any, time_in: Any
+) -> Any:
     """What a period earns, in terms of its sojourn and its moves as far as that can be."""
     rates = {state: reward.per_time[state, 0] for state in period.times}
     total = sympy.S.Zero
@@ -153,7 +182,11 @@ def _earned(process: Process, period: Period, reward: Reward, moves: Any, sojour
 
 def _by_sojourn(polynomial: Any) -> Any:
     """A polynomial gathered by its ψ, as the papers write it."""
-    sojourns = [symbol for symbol in sympy.ordered(polynomial.free_symbols) if symbol.name.startswith(("psi", "tau"))]
+    sojourns = [
+        symbol
+        for symbol in sympy.ordered(polynomial.free_symbols)
+        if symbol.name.startswith(("psi", "tau"))
+    ]
     return sympy.collect(polynomial, sojourns, sympy.factor_terms) if sojourns else polynomial
 
 
@@ -163,7 +196,9 @@ def _nested(formula: Any, steps: dict[Any, Any], atoms: Atoms) -> Any:
     for symbol, value in (*steps.items(), (None, formula)):
         sizes[symbol] = sum(sizes.get(node, 1) for node in sympy.preorder_traversal(value))
     if sizes[None] > _MOST_NODES:
-        raise MethodError("in the parameters the formula is too long to use, though form='kernel' gives it in steps")
+        raise MethodError(
+            "in the parameters the formula is too long to use, though form='kernel' gives it in steps"
+        )
     written: dict[Any, Any] = {}
     for symbol, value in steps.items():
         written[symbol] = atoms.shown(value).xreplace(written)

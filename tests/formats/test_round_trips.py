@@ -6,18 +6,37 @@ import numpy as np
 import openpyxl
 import pytest
 from scipy import stats
+from statespace.models import three_unit
 
 import statespace as ss
 from statespace.formats.writing import document_of
-from statespace.models import three_unit
 
 WHOLE = ["yaml", "json", "graphml", "xlsx"]
-ODD_NAMES = ["011", "on", "off", "no", "null", "1e3", "=1+1", "'x", '<b>&"50%_$', "λ → μ", "a, b", "#1", "[x]", "-", "A", "a"]
+ODD_NAMES = [
+    "011",
+    "on",
+    "off",
+    "no",
+    "null",
+    "1e3",
+    "=1+1",
+    "'x",
+    '<b>&"50%_$',
+    "λ → μ",
+    "a, b",
+    "#1",
+    "[x]",
+    "-",
+    "A",
+    "a",
+]
 
 
 def declared(model):
     document = document_of(model, "test", [])
-    return document | {"transitions": sorted(map(repr, (sorted(e.items()) for e in document["transitions"])))}
+    return document | {
+        "transitions": sorted(map(repr, (sorted(e.items()) for e in document["transitions"])))
+    }
 
 
 def reloaded(model, path):
@@ -85,7 +104,9 @@ def test_a_lesser_format_says_what_it_loses_and_gives_the_same_results(extension
         ("regenerative/cold-standby-lognormal", "tra", "only a Markov chain"),
     ],
 )
-def test_what_would_change_a_result_is_refused_and_the_old_file_is_kept(name, extension, message, tmp_path):
+def test_what_would_change_a_result_is_refused_and_the_old_file_is_kept(
+    name, extension, message, tmp_path
+):
     path = tmp_path / f"m.{extension}"
     path.write_text("precious")
     with pytest.raises(ss.ModelError, match=message):

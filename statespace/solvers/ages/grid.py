@@ -95,6 +95,8 @@ def _balance(generator: Matrix, entry: Array) -> Array:
     if not scale.any():
         return np.asarray(entry / entry.sum())
     small = 1e-30 * scale[scale > 0].min()  # so that the row of ones is the last pivot
-    bordered = sparse.block_array([[generator.T, entry[:, None]], [np.full((1, len(entry)), small), None]])
+    bordered = sparse.block_array(
+        [[generator.T, entry[:, None]], [np.full((1, len(entry)), small), None]]
+    )
     shares = _factors(bordered).solve(np.append(np.zeros(len(entry)), small))[:-1]
     return np.asarray(shares / shares.sum())

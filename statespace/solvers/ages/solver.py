@@ -96,7 +96,9 @@ class Ages(Solver):
                 if len(values) == 3:
                     error = _error(values, noise)
                     if best is not None:  # a coarser answer stands unless this one belies it
-                        keep = (best.error < error) & (abs(best.value - value) <= best.error + error)
+                        keep = (best.error < error) & (
+                            abs(best.value - value) <= best.error + error
+                        )
                         keep &= best.error <= goal.allowed(best.value)
                         value, error = np.where(keep, best[:2], (value, error))
                     best = Answer(value, error, _CAVEAT)

@@ -40,7 +40,7 @@ class _Move(NamedTuple):
     restarts: bool = False
 
 
-class _OutOfStep(Exception):  # noqa: N818
+class _OutOfStep(Exception):
     pass
 
 
@@ -49,7 +49,9 @@ def _fraction(time: float) -> Fraction:
     return simple if abs(simple - time) <= SAME_INSTANT * time else Fraction(repr(time))
 
 
-def _entered(process: Process, state: int, kept: dict[int, Fraction]) -> Iterator[tuple[_Place, float]]:
+def _entered(
+    process: Process, state: int, kept: dict[int, Fraction]
+) -> Iterator[tuple[_Place, float]]:
     """The places, with their chances, on entering a state in which some clocks start."""
     fresh = sorted(process.held(state) - kept.keys())
     laws = [process.clocks[clock].law._atoms() for clock in fresh]
@@ -82,7 +84,10 @@ def _moves(process: Process, place: _Place) -> Iterator[_Move]:
         elif not running.intersection(kept):
             for to, chance in _entered(process, target, kept):
                 yield _Move(to, edge, rate * chance, 1, restarts=True)
-        elif process.held(target) == kept.keys() and process.running.get(target) == running & kept.keys():
+        elif (
+            process.held(target) == kept.keys()
+            and process.running.get(target) == running & kept.keys()
+        ):
             yield _Move(_Place(target, place.tick, tuple(kept.items())), edge, rate, 1)
         else:
             raise _OutOfStep
@@ -109,7 +114,9 @@ def synchronised(process: Process) -> View | None:
                 return None
     except _OutOfStep:
         return None
-    ticks = {tick: c for c, tick in enumerate(sorted({p.tick for p in places if p.tick is not None}))}
+    ticks = {
+        tick: c for c, tick in enumerate(sorted({p.tick for p in places if p.tick is not None}))
+    }
     every = [(ticks.get(p.tick, -1), m) for p, own in zip(places, moves, strict=True) for m in own]  # type: ignore[arg-type]
     states = np.array([place.state for place in places])
     chain = Process(
@@ -123,6 +130,8 @@ def synchronised(process: Process) -> View | None:
         prob=np.array([move.prob for _, move in every], dtype=float),
         priority=np.zeros(len(every)),
         clocks=tuple(Clock(f"ring after {float(t):g}", Deterministic(float(t))) for t in ticks),
-        restart={e: frozenset([c]) for e, (c, move) in enumerate(every) if move.restarts and c >= 0},
+        restart={
+            e: frozenset([c]) for e, (c, move) in enumerate(every) if move.restarts and c >= 0
+        },
     )
     return View(chain, states, np.array([move.edge for _, move in every], dtype=int))

@@ -67,19 +67,30 @@ class SparseChain:
             times, _, relative = self._times(~recurrent, self._initial, rtol, None)
             landed = times @ self._moves * recurrent
             arrivals = arrivals * recurrent + landed * (arrivals @ ~recurrent / landed.sum())
-        weights = np.bincount(number[recurrent], arrivals[recurrent]) if number.max() else np.ones(1)
+        weights = (
+            np.bincount(number[recurrent], arrivals[recurrent]) if number.max() else np.ones(1)
+        )
         limit, sizes, worst = recurrent * weights[number], np.bincount(number[recurrent]), 0.0
-        members = np.argsort(number, kind="stable")[len(number) - sizes.sum() :] if len(sizes) > 1 else None
+        members = (
+            np.argsort(number, kind="stable")[len(number) - sizes.sum() :]
+            if len(sizes) > 1
+            else None
+        )
         for c, end in zip(np.flatnonzero(sizes > 1), np.cumsum(sizes)[sizes > 1], strict=True):
             if sizes[c] <= _SMALL_CLASS:
-                states = np.flatnonzero(recurrent) if members is None else members[end - sizes[c] : end]
+                states = (
+                    np.flatnonzero(recurrent) if members is None else members[end - sizes[c] : end]
+                )
                 limit[states] *= elimination.stationary(self._moves[states][:, states].toarray())
                 worst = max(worst, elimination.relative_error(sizes[c]))
                 continue
             inside = number == c
             start = arrivals * inside if arrivals[inside].any() else 1.0 * inside
             times, _, own = self._times(inside, start, rtol, watched)
-            limit, worst = np.where(inside, times * (weights[c] / times.sum()), limit), max(worst, own)
+            limit, worst = (
+                np.where(inside, times * (weights[c] / times.sum()), limit),
+                max(worst, own),
+            )
         return limit, relative + worst
 
     def until_failure(self, rates: Array, goal: Goal) -> Answer:
@@ -97,14 +108,18 @@ class SparseChain:
         series = Uniformisation(self._moves, self._totals, self._initial, rates, t, cumulative)
         step_work = self._moves.nnz + 5 * len(self._totals) + 30_000
         patience = max(_PATIENT_STEPS, _PATIENT_WORK / step_work)
-        value, error = series.advance(patience if series.rate * t[-1] < 0.9 * patience else 2000, goal.allowed)
+        value, error = series.advance(
+            patience if series.rate * t[-1] < 0.9 * patience else 2000, goal.allowed
+        )
         late = np.flatnonzero((error > goal.allowed(value)).any(axis=1) & (t > 0))
         for band in (late[group] for group in krylov.bands(t[late], krylov.SPAN)):
             try:
                 found = self._stiff(rates, t[band], cumulative, goal)
             except MethodError:
                 break
-            value[band], error[band] = np.where(found[1] < error[band], found, (value[band], error[band]))
+            value[band], error[band] = np.where(
+                found[1] < error[band], found, (value[band], error[band])
+            )
         missed = (error > goal.allowed(value)).any(axis=1)
         if missed.any() and series.rate * t[missed][0] * step_work < _MOST_WORK:
             steps = min(_MOST_WORK / step_work, 1.5 * series.rate * t[missed][-1] + 2000)

@@ -60,4 +60,6 @@ class Occupancy:
                     return times, factor, relative
             except Stalled:
                 self._method = None
-        raise MethodError("the chain mixes too slowly to be iterated, and is too dense to eliminate")
+        raise MethodError(
+            "the chain mixes too slowly to be iterated, and is too dense to eliminate"
+        )

@@ -55,7 +55,9 @@ class Inversion:
         parts = np.array(series.at(t, bromwich.FEWEST_TERMS if hidden else count))
         value, truncation, rounding, aliasing = parts
         while not hidden and count < most_terms:
-            enough = np.maximum(self._goal.allowed(value) - rounding - aliasing, rounding + aliasing)
+            enough = np.maximum(
+                self._goal.allowed(value) - rounding - aliasing, rounding + aliasing
+            )
             if not (slow := (truncation > enough).any(axis=1)).any():
                 break
             count *= 2
@@ -65,7 +67,9 @@ class Inversion:
         error = np.where(converged, 1, 4) * truncation + rounding + aliasing
         error += abs(value) * self._model_error(latest)
         if hidden:
-            error += abs(value) * (min(1, 8 * series.period / count / t[0]) if self._cumulative else np.inf)
+            error += abs(value) * (
+                min(1, 8 * series.period / count / t[0]) if self._cumulative else np.inf
+            )
         steep = (aliasing + rounding > self._goal.allowed(value) / 2) & (aliasing > rounding / 1e3)
         return value, np.nan_to_num(error, nan=np.inf), steep.any(axis=1) & (not hidden)
 
@@ -106,4 +110,6 @@ def _without_atoms(outcomes: Outcomes, sudden: Outcomes, s: Array, initial: Arra
     leak = s[:, None] * outcomes.sojourn
     exact = elimination.expected_visits(sudden.moves, leak + smooth.moves.sum(axis=2), initial)
     blurred = np.einsum("si,sij->sj", exact, smooth.moves)
-    return np.asarray(np.einsum("si,sik->sk", exact, smooth.earned) + _earned(outcomes, leak, blurred))
+    return np.asarray(
+        np.einsum("si,sik->sk", exact, smooth.earned) + _earned(outcomes, leak, blurred)
+    )

@@ -68,7 +68,9 @@ class Kernel:
         """Outcomes from each period's (N, columns), and (N, plain) chances to be there still."""
         values = np.zeros((len(plain), self.size, self.width), np.result_type(plain, *parts))
         values[:, self.plain] = plain[:, :, None] * self.plain_outcomes
-        for period, rows, into, part in zip(self.periods, self.rows, self._maps, parts, strict=True):
+        for period, rows, into, part in zip(
+            self.periods, self.rows, self._maps, parts, strict=True
+        ):
             if part.any():
                 spread = period.spread(part, rough)
                 mapped = spread.reshape(-1, spread.shape[2]) @ into
@@ -112,7 +114,9 @@ def _outcomes(process: Process, found: Regeneration, reward: Reward) -> tuple[Ma
     lands = sparse.csr_array((np.ones(len(ending)), ends), shape=(count, len(found.states) + 1))
     events = (count, reward.columns) if reward.per_event is None else reward.per_event
     by_edge = sparse.hstack([lands, sparse.csr_array(events)], format="csr")
-    flows = sparse.csr_array((process.rate, np.arange(count), process.indptr), (process.size, count))
+    flows = sparse.csr_array(
+        (process.rate, np.arange(count), process.indptr), (process.size, count)
+    )
     still = (process.size, len(found.states)), np.ones((process.size, 1)), reward.per_time
     return flows @ by_edge + sparse.hstack(list(map(sparse.csr_array, still)), "csr"), by_edge
 

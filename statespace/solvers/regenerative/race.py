@@ -59,7 +59,9 @@ class Race:
 
     def on_panels(self, lows: Array, highs: Array) -> tuple[Array, Array]:
         """The weights at the nodes of panels, and a mask of those whose nodes miss some mass."""
-        densities, wide = zip(*(density_at_nodes(law, lows, highs) for law in self.laws), strict=True)
+        densities, wide = zip(
+            *(density_at_nodes(law, lows, highs) for law in self.laws), strict=True
+        )
         return self.weights(nodes(lows, highs), np.array(densities)), np.any(wide, axis=0)
 
 

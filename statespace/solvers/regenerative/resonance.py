@@ -34,7 +34,11 @@ class Resonance:
         atoms = kernel.atoms([np.ones((1, len(period.atoms))) for period in kernel.periods], 1)
         slow = 1e-6 / still.sojourn.max()
         lag = -kernel.transform(np.array([1j * slow])).moves[0].imag / slow
-        chance = np.where(np.isin(np.arange(kernel.size), kernel.plain[kernel.totals == 0])[:, None], 0, still.moves[0])
+        chance = np.where(
+            np.isin(np.arange(kernel.size), kernel.plain[kernel.totals == 0])[:, None],
+            0,
+            still.moves[0],
+        )
         return chance, atoms.moves[0], np.maximum(lag, 0) / np.where(chance > 0, chance, np.inf)
 
     @cached_property

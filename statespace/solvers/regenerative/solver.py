@@ -76,7 +76,9 @@ class Regenerative(Solver):
         for rarest in _RAREST:
             kernel = self.kernel(reward, rarest=rarest)
             value = measure(kernel.at_zero(), kernel.initial)
-            relative = 2 * kernel.error * (1 + kernel.size) + elimination.relative_error(kernel.size)
+            relative = 2 * kernel.error * (1 + kernel.size) + elimination.relative_error(
+                kernel.size
+            )
             error = relative * np.where(np.isinf(value), 0, value)
             if not kernel.truncated:
                 break

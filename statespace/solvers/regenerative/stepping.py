@@ -62,7 +62,9 @@ def _equation(kernel: Kernel, cumulative: bool, end: float) -> renewal.Equation:
     )
     used = 1 + int(np.flatnonzero(moves.any(axis=(1, 2))).max(initial=0))
     rates = Piecewise(table.edges, earned)
-    totals = np.cumsum(np.concatenate([0 * atoms.values[:1], atoms.values[:-1]]), axis=0)[:, :, size:]
+    totals = np.cumsum(np.concatenate([0 * atoms.values[:1], atoms.values[:-1]]), axis=0)[
+        :, :, size:
+    ]
 
     def forcing(t: Array, near: Array) -> Array:
         if not cumulative:
@@ -90,7 +92,9 @@ def _table(kernel: Kernel, end: float) -> Piecewise:
     parts = [period.table.on(edges).coefficients.reshape(count, -1) for period in kernel.periods]
     decay = nodes(edges[:-1], edges[1:])[:, :, None] * kernel.totals
     plain = series(np.exp(-decay) * (decay[:, :1] < 80)).reshape(count, len(kernel.plain))
-    return Piecewise(edges, kernel.assembled(parts, plain).values.reshape(len(edges) - 1, TERMS, -1))
+    return Piecewise(
+        edges, kernel.assembled(parts, plain).values.reshape(len(edges) - 1, TERMS, -1)
+    )
 
 
 def _atoms(kernel: Kernel, end: float) -> tuple[Array, Outcomes]:
@@ -100,7 +104,9 @@ def _atoms(kernel: Kernel, end: float) -> tuple[Array, Outcomes]:
     instants = np.append(instants[instants <= end], np.inf)
     if len(instants) * kernel.size * kernel.width > _MOST_TABLE_ENTRIES:
         raise renewal.TooMuchWork
-    return instants, kernel.atoms([1.0 * (instants[:, None] == times) for times in own], len(instants))
+    return instants, kernel.atoms(
+        [1.0 * (instants[:, None] == times) for times in own], len(instants)
+    )
 
 
 def _kinks(kernel: Kernel, end: float) -> Array:

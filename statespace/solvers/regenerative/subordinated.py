@@ -49,7 +49,9 @@ class ByEntries(Subordinated):
 
     @cached_property
     def _propagator(self) -> Propagator:
-        return Propagator(np.pad(np.column_stack([self._moves.toarray(), self._exits]), ((0, 1), (0, 0))))
+        return Propagator(
+            np.pad(np.column_stack([self._moves.toarray(), self._exits]), ((0, 1), (0, 0)))
+        )
 
     def basis(self, u: Array) -> Array:
         if len(self._exits) == 1:

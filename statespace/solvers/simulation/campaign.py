@@ -136,7 +136,9 @@ class Campaign:
                 # Where nothing has varied yet, go on for as long as a small chance could matter.
                 unsure = not tally.vary.all() and done * goal.rtol < 30
                 unsure |= (~tally.vary & (tally.value == 0)).all() and self._events < 3e7
-                if done >= most or (excess <= 1 and not unsure and self._events + done >= _FIRST_EVENTS):
+                if done >= most or (
+                    excess <= 1 and not unsure and self._events + done >= _FIRST_EVENTS
+                ):
                     return tally
                 if time.monotonic() - start > goal.seconds:
                     return tally._replace(out_of_time=True)
@@ -145,12 +147,19 @@ class Campaign:
                 wanted = min(int(done * growth) + 1, most)
 
     def _round(
-        self, pool: Executor, done: int, wanted: int, request: Array | float, tick: Callable[[], None]
+        self,
+        pool: Executor,
+        done: int,
+        wanted: int,
+        request: Array | float,
+        tick: Callable[[], None],
     ) -> None:
         """Share the runs from `done` to `wanted` evenly among the batches."""
         size = len(self._counts)
         shares = (wanted + np.arange(size)[::-1]) // size - (done + np.arange(size)[::-1]) // size
-        tasks = list(zip((done + np.cumsum(shares) - shares).tolist(), shares.tolist(), strict=True))
+        tasks = list(
+            zip((done + np.cumsum(shares) - shares).tolist(), shares.tolist(), strict=True)
+        )
         parts = min(size, 4 * thread_count() if isinstance(request, np.ndarray) else 32)
         futures = [
             pool.submit(_work, self._job, self._shape, tasks[part::parts], request)
@@ -163,7 +172,9 @@ class Campaign:
             for future in futures:
                 future.cancel()
         for part, future in enumerate(futures):
-            for batch, (sums, report) in zip(range(part, size, parts), future.result(), strict=False):
+            for batch, (sums, report) in zip(
+                range(part, size, parts), future.result(), strict=False
+            ):
                 self._check(report)
                 if not report[events.FAULT]:
                     self._sums[batch] += sums
@@ -187,7 +198,9 @@ class Campaign:
         with np.errstate(all="ignore"):
             value = self._statistic(sums.sum(axis=0) / runs)
             if len(counts) < 2:
-                return Tally(value, np.full(value.shape, np.inf), value == value, runs, self._events, False)
+                return Tally(
+                    value, np.full(value.shape, np.inf), value == value, runs, self._events, False
+                )
             without = self._statistic((sums.sum(axis=0) - sums) / (runs - counts))
             spread = np.sqrt((len(counts) - 1) * without.var(axis=0))
             blur = 1e-13 * abs(value)

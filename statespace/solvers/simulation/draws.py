@@ -172,7 +172,9 @@ def uniform_between(laws: Laws, clock: int, z: float, low: float, high: float, r
     wanted = least + (chance_given(laws, clock, z, high) - least) * uniform(rng)
     for _ in range(24):
         middle = (low + high) / 2
-        low, high = (middle, high) if chance_given(laws, clock, z, middle) < wanted else (low, middle)
+        low, high = (
+            (middle, high) if chance_given(laws, clock, z, middle) < wanted else (low, middle)
+        )
     return min((low + high) / 2, _BELOW_ONE)
 
 

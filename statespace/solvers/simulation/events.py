@@ -88,7 +88,9 @@ def _first(rules: Rules, state: int, clocks: Array, wait: float, but: int) -> tu
 
 
 @compiled
-def _settle_ties(rules: Rules, laws: Laws, state: int, winner: int, clocks: Array, report: Array) -> int:
+def _settle_ties(
+    rules: Rules, laws: Laws, state: int, winner: int, clocks: Array, report: Array
+) -> int:
     """Of the clocks that ring with the winner, the one of highest priority."""
     first, rival = rules.clock[winner], -1
     wait, blur = clocks[_LEFT, first], clocks[_DRAWN, first]
@@ -222,7 +224,10 @@ def _send_scouts(
                     _, low, high = _window(laws, c, clocks, limit)
                     u = draws.uniform_between(laws, c, clocks[_LATENT, c], low, high, rng)
                     wait = draws.quantile(laws, c, u) - (clocks[_DRAWN, c] - clocks[_LEFT, c])
-                scout[_WEIGHT], scout[_ENDS] = path[_WEIGHT] * chance / share, guidance.rarity[state]
+                scout[_WEIGHT], scout[_ENDS] = (
+                    path[_WEIGHT] * chance / share,
+                    guidance.rarity[state],
+                )
                 scout[_PROMISE] = guidance.promise[target] / 100
                 wait = min(max(wait, 0.0), limit)
                 _fire(rules, laws, score, rules.outcome[k], wait, scout, own, rng, sums)
@@ -245,7 +250,9 @@ def _step(
     """Take the top path to its next event, or to its end. Gives the new top of the stack."""
     path, clocks, rng = space.paths[top], space.clocks[top], space.rng
     state, scouts = int(path[_STATE]), 0
-    if path[_BIN] == len(score.times) or (path[_ENDS] >= 0 and guidance.rarity[state] <= path[_ENDS]):
+    if path[_BIN] == len(score.times) or (
+        path[_ENDS] >= 0 and guidance.rarity[state] <= path[_ENDS]
+    ):
         return top - 1
     if path[_MUTED] >= 0 and guidance.rarity[state] <= path[_MUTED]:
         path[_MUTED] = -1

@@ -37,7 +37,10 @@ def _pieces(law: Distribution) -> Array:
     fit = np.linalg.inv(np.vander(_POINTS, increasing=True)).T
     while len(lows):
         x = np.r_[_POINTS, _CHECKS]
-        u, v = lows[:, None] + np.outer(highs - lows, x), 1 - highs[:, None] + np.outer(highs - lows, 1 - x)
+        u, v = (
+            lows[:, None] + np.outer(highs - lows, x),
+            1 - highs[:, None] + np.outer(highs - lows, 1 - x),
+        )
         values = np.empty(u.shape)
         values[u < 0.5], values[u >= 0.5] = law.ppf(u[u < 0.5]), law.isf(v[u >= 0.5])
         level = values[:, 1:2]

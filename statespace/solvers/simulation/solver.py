@@ -56,10 +56,16 @@ class Simulation(Solver):
     def _answer(self, tally: Tally, goal: Goal, most: Array, exact: Array | bool = False) -> Answer:
         """`most` is the most by which one run could differ from those seen."""
         unseen = ~tally.vary & ~np.asarray(exact) & (most > 0)
-        error = np.where(unseen, _NONE_SEEN * most / max(tally.runs, 1), tally.error * ~np.asarray(exact))
+        error = np.where(
+            unseen, _NONE_SEEN * most / max(tally.runs, 1), tally.error * ~np.asarray(exact)
+        )
         caveat = ""
-        if unseen.any() and (not tally.vary.any() or (error > goal.allowed(tally.value))[unseen].any()):
-            caveat = f"No failure or other change was seen in {tally.runs:,} runs: the error is a bound."
+        if unseen.any() and (
+            not tally.vary.any() or (error > goal.allowed(tally.value))[unseen].any()
+        ):
+            caveat = (
+                f"No failure or other change was seen in {tally.runs:,} runs: the error is a bound."
+            )
         elif tally.out_of_time:
             caveat = f"Its {goal.seconds:g} seconds ran out after {tally.runs:,} runs: give it more `seconds`, or a wider `rtol`."
         elif goal.rtol and (error > goal.allowed(tally.value)).any():
@@ -99,7 +105,11 @@ class Simulation(Solver):
         return self._by_bands(self._total, reward, t, goal)
 
     def _by_bands(
-        self, ask: Callable[[Reward, Array, Goal, Guidance], Answer], reward: Reward, t: Array, goal: Goal
+        self,
+        ask: Callable[[Reward, Array, Goal, Guidance], Answer],
+        reward: Reward,
+        t: Array,
+        goal: Goal,
     ) -> Answer:
         """Scouts aim at the latest time, so times at which the reward is rare are asked apart."""
         first, groups = int(t[0] == 0), []
@@ -113,7 +123,9 @@ class Simulation(Solver):
             some, guidance = groups.pop() if groups else (slice(0, 1), surrogate.NO_GUIDANCE)
             groups.append((slice(0, some.stop), guidance))
         share = replace(goal, seconds=goal.seconds / len(groups))
-        value, error, caveats = zip(*(ask(reward, t[s], share, g) for s, g in groups[::-1]), strict=True)
+        value, error, caveats = zip(
+            *(ask(reward, t[s], share, g) for s, g in groups[::-1]), strict=True
+        )
         return Answer(np.concatenate(value), np.concatenate(error), max(caveats))
 
     def _level(self, reward: Reward, t: Array, goal: Goal, guidance: Guidance) -> Answer:
@@ -143,7 +155,10 @@ class Simulation(Solver):
         clear = abs(t[:, None] - corners).min(axis=1)
         step = np.minimum(min(widths), t) / 12
         beside = clear < step / 100
-        middle, step = t + beside * step / 20, np.where(beside, step / 100, np.minimum(step, clear / 2.1))
+        middle, step = (
+            t + beside * step / 20,
+            np.where(beside, step / 100, np.minimum(step, clear / 2.1)),
+        )
         times, index = np.unique(middle + np.outer([-2, -1, 1, 2], step), return_inverse=True)
         start = reward.rate_at_start(self.process) if t[0] == 0 else 0.0
         if t[-1] == 0:
@@ -172,7 +187,9 @@ class Simulation(Solver):
         if endless.any():  # only whether a run stays up for ever matters
             stays = Reward(rates.per_time * recurrent[:, None])
             guidance = surrogate.guidance(process, stays, math.inf)
-            tally = self._tally(stays, np.array([math.inf]), statistic, replace(goal, rtol=1), guidance)
+            tally = self._tally(
+                stays, np.array([math.inf]), statistic, replace(goal, rtol=1), guidance
+            )
             if (tally.value != 0).all():
                 return Answer(tally.value * math.inf, np.zeros(reward.columns))
         tally = self._tally(rates, np.array([math.inf]), statistic, goal, surrogate.NO_GUIDANCE)
@@ -195,7 +212,9 @@ class Simulation(Solver):
         pilot = replace(goal, runs=256, seconds=goal.seconds / 4)
         if not self._total(ending, times, pilot, surrogate.NO_GUIDANCE).value[-1, 0] < 0.3:
             return None
-        events = np.zeros((len(ends), reward.columns)) if reward.per_event is None else reward.per_event
+        events = (
+            np.zeros((len(ends), reward.columns)) if reward.per_event is None else reward.per_event
+        )
         both = Reward(np.pad(reward.per_time, ((0, 0), (0, 1))), np.hstack([events, ends]))
 
         def statistic(means: Array) -> Array:
