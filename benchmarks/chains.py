@@ -59,7 +59,7 @@ def passage_time(size, up, down):
 
 
 def tandem(c):
-    """The tandem queue of the Quantitative Verification Benchmark Set, and its jobs in each state."""
+    """The tandem queue of the Quantitative Verification Benchmark Set, and each state's jobs."""
     a, phase, m = (axis.ravel() for axis in np.mgrid[: c + 1, :2, : c + 1])
     moves = [
         (a < c, 2 * (c + 1), 4.0 * c),

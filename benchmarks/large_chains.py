@@ -180,9 +180,7 @@ def main():
     tools = {"statespace": with_statespace, "Storm": with_storm, "SciPy": with_scipy}
     if not importlib.util.find_spec("stormpy"):
         del tools["Storm"]
-    print(
-        f"{'work':13}{'tool':12}{'seconds':>9}{'÷ ours':>9}{'peak MB':>9}{'÷ matrix':>9}{'error':>9}"
-    )
+    print(f"{'work':13}{'tool':12}{'seconds':>9}{'÷ ours':>9}  peak MB ÷ matrix    error")
     for work in arguments.works or WORKS:
         for name, tool in list(tools.items())[: 1 if work.endswith("22") else None]:
             results = context.Queue()

@@ -1,4 +1,5 @@
-"""Parsa and Jabbari (2015), "A new investigation about parallel (2, n−2) system using FGM copula"."""
+"""Parsa and Jabbari (2015), "A new investigation about parallel (2, n−2) system using FGM
+copula"."""
 
 from __future__ import annotations
 

@@ -10,29 +10,42 @@ from typing import NamedTuple
 from statespace import syntax
 from statespace.syntax import Call, Chain, Items, Name, Negative, Node, Number, Power
 
-_LETTERS = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_LETTERS = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma
+    tau upsilon phi chi psi omega"""
 _GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθικλμνξπρστυφχψω", strict=True))
 _GREEK |= {
     name.title(): letter.upper() for name, letter in _GREEK.items() if letter in "γδθλξπσφψω"
 }
 _COMMANDS = {letter: f"\\{name}" for name, letter in _GREEK.items()} | {
-    "µ": r"\mu", "→": r"\to", "×": r"\times", "−": "-", "∞": r"\infty", "·": r"\cdot",
-    "≥": r"\geq", "≤": r"\leq", "∥": r"\parallel", "…": r"\ldots", "ϕ": r"\phi",
+    "µ": r"\mu",
+    "→": r"\to",
+    "×": r"\times",
+    "−": "-",
+    "∞": r"\infty",
+    "·": r"\cdot",
+    "≥": r"\geq",
+    "≤": r"\leq",
+    "∥": r"\parallel",
+    "…": r"\ldots",
+    "ϕ": r"\phi",
 }
 _GREEK["lam"] = "λ"
 _LOWERED = dict(zip("0123456789aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ", strict=True))
 _RAISED = dict(zip("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", strict=True))
 _ESCAPES = {c: f"\\{c}" for c in "#%&_{}"} | {
-    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}",
-
-        "[": "{[}",
-        "]": "{]}",
-        "-": "-{}",
-        "`": r"\textasciigrave{}",
-        "$": r"{\char36}",
-        "*": "{*}"
-    ,
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "[": "{[}",
+    "]": "{]}",
+    "-": "-{}",
+    "`": r"\textasciigrave{}",
+    "$": r"{\char36}",
+    "*": "{*}",
 }
 _MOST_ITEMS = 4
 #: Arguments whose names say nothing that their place does not.

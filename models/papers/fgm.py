@@ -26,7 +26,7 @@ def rows() -> Iterator[Row]:
         for alpha in (0.1, 0.3, 1.0):
             item, printed = f"MTSF, n = {n}, α = {alpha:g}", f"{_at(alpha, formula):.5f}"
             try:
-                mtsf = ss.Model(fgm_parallel(n, 1.0, alpha=alpha)).mtsf()
+                mtsf: float = ss.Model(fgm_parallel(n, 1.0, alpha=alpha)).mtsf()
             except ss.ModelError:
                 why = f"no such copula: α may be {1 / (n - 1):.3g} at most"
                 yield Row("Example 1", item, np.nan, printed, False, why)

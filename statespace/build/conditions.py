@@ -42,7 +42,8 @@ def condition(text: object, names: Sequence[str]) -> Condition:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ModelError(
-            f"cannot read {shown(text)}. Use the units' names, numbers, +, comparisons, and, or, not."
+            f"cannot read {shown(text)}. Use the units' names, numbers, +, comparisons, "
+            "and, or, not."
         ) from None
 
 

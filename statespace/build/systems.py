@@ -39,7 +39,7 @@ def system(
     crews : how many repairs can go on at once; ``math.inf`` for all.
     order : "fcfs", or by the order of `units`: "priority" lets a repair in hand finish, while
         "priority-restart" and "priority-resume" interrupt it.
-    common_cause : shocks, each ``{"rate": ..., "units": [...]}``, that fail all those units at once.
+    common_cause : shocks, each ``{"rate": ..., "units": [...]}``, that fail all those at once.
     fail_while_down : whether units go on ageing and failing while the system is down.
     params : the values of the parameters that the laws use.
     max_states : past this many states it stops with a `ModelError`.

@@ -64,7 +64,8 @@ class Unit:
             with problems.at(role):
                 if isinstance(law, Number):
                     raise ModelError(
-                        f"write a law, such as 'exponential(rate={law})' or 'exponential(mean={law})'."
+                        f"write a law, such as 'exponential(rate={law})' or "
+                        f"'exponential(mean={law})'."
                     )
                 if role == "life" or not (
                     law is None or (role == "repair" and self.is_restored_at_once)

@@ -30,7 +30,7 @@ def derive(
     up: arguments.Up = None,
     down: arguments.Down = None,
 ) -> None:
-    """Derive the formulas: transition probabilities, sojourn times, MTSF, availability and profit."""
+    """Derive the formulas: the embedded chain, MTSF, availability and profit."""
     kind = None if output is None else files.extension(output, (".tex", ".md"), "write")
     opened = arguments.open_model(model, settings, up, down)
     sections, title = (

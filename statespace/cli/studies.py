@@ -205,7 +205,8 @@ def _deliver(table: Any, output: Path | None, as_json: bool) -> None:
         print_table(list(table.columns), rows, right=numeric)
         if len(table) > _MOST_PRINTED:
             print_line(
-                f"{len(table) - _MOST_PRINTED:,} more rows are not shown. Write them all with -o FILE.csv."
+                f"{len(table) - _MOST_PRINTED:,} more rows are not shown. Write them all with "
+                "-o FILE.csv."
             )
 
 

@@ -171,7 +171,9 @@ class Gaussian(Copula):
         weights, own = np.exp(-(z**2).sum(axis=1) / 2), (x - z @ loadings.T) / spread
         density = np.exp((x**2 - own**2) / 2) / spread
         neglected = float(special.chdtrc(rank, reach**2)) if rank > 1 else 0.0
-        return Latent(weights / weights.sum(), *special.ndtr([own, -own]), density, neglected)
+        return Latent(
+            weights / weights.sum(), special.ndtr(own), special.ndtr(-own), density, neglected
+        )
 
 
 class Clayton(Copula):

@@ -1,4 +1,4 @@
-"""PRISM's explicit files, and Storm's variant: a .tra, with .lab, .sta, .srew and .trew beside it."""
+"""PRISM's explicit files, and Storm's variant: a .tra, with its .lab, .sta, .srew and .trew."""
 
 from __future__ import annotations
 

@@ -39,7 +39,8 @@ def model_of(
     top = folded(document, TOP_KEYS, "", problems)
     if (version := str(top.pop("format", FORMAT))) not in (str(FORMAT), f"{FORMAT}.0"):
         raise ModelError(
-            f"{path}, {place_of(top, 'format')}: it is in format {shown(version)}, but this version "
+            f"{path}, {place_of(top, 'format')}: it is in format {shown(version)}, but "
+            "this version "
             f"of statespace reads format {FORMAT}. If the file is newer, upgrade statespace."
         )
     for key in (key for key in top if key not in TOP_KEYS):
@@ -57,7 +58,9 @@ def model_of(
     if "units" in top:
         generated = units.graph_of(top, problems)
         states = [(name, marks, "") for name, marks in generated.nodes(data=True)]
-        edges = [(*edge, "") for edge in generated.edges(data=True)]
+        edges = [
+            (source, target, marks, "") for source, target, marks in generated.edges(data=True)
+        ]
     else:
         for key in (key for key in units.KEYS if key in top):
             problems.add(place_of(top, key), f"{key!r} applies only to a file that lists 'units'.")
@@ -123,7 +126,8 @@ def _all_states(
             if (other := spellings.setdefault(name.casefold(), name)) != name:
                 problems.add(
                     line,
-                    f"states {name!r} and {other!r} differ only in letter case. If both are meant, declare both.",
+                    f"states {name!r} and {other!r} differ only in letter case. If both are meant, "
+                    "declare both.",
                 )
             names.add(name)
             states.append((name, {}, line))

@@ -139,7 +139,8 @@ def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Probl
         if other != name and not {name, other} <= explicit:
             problems.add(
                 states.places[name],
-                f"states {name!r} and {other!r} ({states.places[other]}) differ only in letter case or "
+                f"states {name!r} and {other!r} ({states.places[other]}) differ only in "
+                "letter case or "
                 "spaces. If both are meant, declare each in a row of its own.",
             )
     return Placed("", {"states": states, "transitions": transitions})

@@ -93,16 +93,11 @@ class _Builder:
                     f"the key {shown(key)} is given twice; first on {mapping.places[key]}."
                 )
             value = self._value(self._next(), depth + 1)
-            if (
-                in_braces
-                and isinstance(value, Bare)
-                and (not value or value.count("(") > value.count(")"))
-            ):
-                if value or not key[:1].isalpha():
-                    raise ModelError(
-                        f"a comma has cut a value in two, near {shown(value or key)}. Inside braces, "
-                        "put a law in quotes, and write numbers with a decimal point."
-                    )
+            if in_braces and _is_cut(key, value):
+                raise ModelError(
+                    f"a comma has cut a value in two, near {shown(value or key)}. Inside braces, "
+                    "put a law in quotes, and write numbers with a decimal point."
+                )
             if isinstance(key, Bare) and key == "<<":
                 inherited += value if isinstance(value, list) else [value]
             else:
@@ -112,6 +107,13 @@ class _Builder:
                 raise ModelError("'<<' merges mappings, and nothing else.")
             mapping.update({key: value for key, value in parent.items() if key not in mapping})
         return mapping
+
+
+def _is_cut(key: str, value: object) -> bool:
+    """Whether an entry in braces is what a comma has left of a law or of a number."""
+    if not isinstance(value, Bare):
+        return False
+    return value.count("(") > value.count(")") if value else not key[:1].isalpha()
 
 
 def load(path: Path, up: Any, down: Any) -> Model:
@@ -155,7 +157,7 @@ def _inline(value: Any) -> str:
 
 
 def save(model: Model, path: Path) -> None:
-    """One line for each state and transition. The closing bracket shows a file that is cut short."""
+    """One line for each state and transition. A file cut short lacks the closing bracket."""
     losses: list[str] = []
     document, lines = document_of(model, path, losses), []
     for key, value in document.items():

@@ -16,7 +16,7 @@ _WORK_AT_ONCE = 2e8
 
 
 def band(moves: Matrix) -> tuple[Array, float]:
-    """An order that keeps the links near the diagonal, and the mean distance of a row's farthest."""
+    """An order that keeps the links near the diagonal, and the mean width of that band."""
     pattern = sparse.csr_array(moves + moves.T + sparse.eye_array(moves.shape[0]))
     order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
     place = np.argsort(order)

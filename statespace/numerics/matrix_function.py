@@ -48,7 +48,7 @@ class MatrixFunction:
 def _eigenvalues(matrix: Array) -> list[Any]:
     """Those of each irreducible part: a state on no cycle gives its own, exactly."""
     count, part = csgraph.connected_components(matrix != 0, connection="strong")
-    roots = []
+    roots: list[Any] = []
     for states in (np.flatnonzero(part == k) for k in range(count)):
         block = mpmath.matrix(matrix[np.ix_(states, states)].tolist())
         roots += [block[0, 0]] if len(states) == 1 else mpmath.eig(block, right=False)

@@ -156,7 +156,7 @@ def tabulate(
         widths = highs - lows
         masses = widths[:, None] * abs(coefficients[:, 0])
         left, right = np.cumsum(masses, axis=0), np.cumsum(masses[::-1], axis=0)[::-1]
-        early = left[min(np.searchsorted(highs, shortest), len(highs) - 1)]
+        early = left[np.searchsorted(highs[:-1], shortest)]
         scale = np.minimum(
             np.maximum(left, np.maximum(early, _LEFT_FLOOR * left[-1])),
             np.maximum(right, _RIGHT_FLOOR * left[-1]),

@@ -69,7 +69,7 @@ def _until(
     for state, row in {**rows, START: Row(dict(initial), {})}.items():
         if state not in worth:
             ends = {j: x for j, x in row.moves.items() if j in worth}
-            carried = {
+            carried: dict[Hashable, Any] = {
                 key: row.carried[key] for key in (EXIT, EARNED)[: 1 + earning] if key in row.carried
             }
             for j, x in ends.items():

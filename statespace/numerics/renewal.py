@@ -43,7 +43,7 @@ class TooMuchWork(Exception):
 @cache
 def _collocation_points(degree: int) -> Array:
     """Zero, and the Radau points of (0, 1]."""
-    return np.r_[0, (1 + special.roots_jacobi(degree - 1, 1, 0)[0]) / 2, 1]
+    return np.hstack([0, (1 + special.roots_jacobi(degree - 1, 1, 0)[0]) / 2, 1])
 
 
 def step_through(

@@ -150,7 +150,7 @@ def fill(indptr: Array, indices: Array, most: int) -> tuple[Array, Array]:
 def lay_out(
     indptr: Array, indices: Array, parent: Array, ends: Array, later: Array, mark: Array
 ) -> None:
-    """List for each state the `later` ones that it will be linked to; `ends` begin as the starts."""
+    """List the `later` states that each will be linked to; `ends` begin as the starts."""
     for row in range(len(parent)):
         mark[row] = row
         for k in range(indptr[row], indptr[row + 1]):

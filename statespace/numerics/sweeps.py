@@ -35,7 +35,7 @@ _FIRST_TRY, _WITH_TRAPS, _TO_THE_END = Patience(12, 0.9), Patience(36, 0.97), Pa
 
 
 class Stalled(Exception):
-    """The sweeps have run out. `flow` is what still circulates, and `lasting` masks where it stays."""
+    """The sweeps ran out. `flow` is what still circulates, and `lasting` masks where it stays."""
 
     def __init__(self, flow: Array, lasting: Array) -> None:
         self.flow, self.lasting = flow, lasting
@@ -65,12 +65,12 @@ class Sweeps:
 
     def anchor(self, start: Array, most_sweeps: int, more_anchors: bool) -> None:
         """Choose the anchors and solve their cycles, or raise `Stalled`."""
-        self._most_sweeps, self._anchors = most_sweeps, np.argmax(start * self._inside)[None]
+        self._most_sweeps, self._anchors = most_sweeps, np.array([np.argmax(start * self._inside)])
         self._order = np.flatnonzero(self._inside).astype(np.uint32)
         try:
             return self._solve_cycles(_FIRST_TRY)
         except Stalled as stall:
-            self._anchors = np.argmax(stall.flow)[None]
+            self._anchors = np.array([np.argmax(stall.flow)])
         # Away from the anchor is the better order, though memory is then read at random.
         away = search_order(self._moves, np.arange(len(start)) == self._anchors[0], self._inside)
         missed = np.bincount(away, minlength=len(start)) == 0

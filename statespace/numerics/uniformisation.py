@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special
@@ -61,7 +62,9 @@ class Uniformisation:
                 for term in terms:
                     term[:] = values[:, started] @ self._initial[started]
                     for old, new in zip(values, spare, strict=True):
-                        parts = [(*arrays, old, new, *rows[k : k + 2]) for k in range(threads)]
+                        parts: list[Any] = [
+                            (*arrays, old, new, *rows[k : k + 2]) for k in range(threads)
+                        ]
                         others = [pool.submit(loops.pull, *part) for part in parts[1:]]
                         loops.pull(*parts[0])
                         for other in others:

@@ -17,7 +17,7 @@ class View(NamedTuple):
     """A process, with the state and the edge of the original behind each of its own.
 
     −1 marks what has no original; None, that all are as in the original; and `edges` may be a mask.
-    Every state of a view can be reached. A view carries no labels or rewards: those are mapped from the original.
+    Every state of a view can be reached. Its labels and rewards are mapped from the original.
     """
 
     process: Process

@@ -92,8 +92,10 @@ def draw(
     edges = len(declaration.edges if declaration else process.target)
     if process.size > max_states or edges > _EDGES_PER_STATE * max_states:
         raise ModelError(
-            f"{process.size:,} states and {edges:,} transitions are too many for a diagram that can be "
-            f"read. Draw a smaller case or a subgraph; save it as .graphml for a graph viewer; or raise "
+            f"{process.size:,} states and {edges:,} transitions are too many for a diagram "
+            "that can be "
+            "read. Draw a smaller case or a subgraph; save it as .graphml for a graph "
+            "viewer; or raise "
             f"max_states (--max-states), which is {max_states}."
         )
     diagram = Diagram(sketch(model, labels == "values", shade), _positions(model, pos))

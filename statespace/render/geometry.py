@@ -27,7 +27,7 @@ class Outline(NamedTuple):
 
 
 class Arrow(NamedTuple):
-    """Cubic Bézier segments through 3k + 1 points, then a head up to `tip`; `dot` marks its tail."""
+    """Cubic Bézier segments through 3k + 1 points, a head up to `tip`, and perhaps a `dot`."""
 
     points: Array
     tip: Array
@@ -93,13 +93,13 @@ def _width(text: str) -> float:
 
 def extent(lines: Sequence[Line], size: float) -> Array:
     """The width and height of some lines."""
-    return size * np.array([max(_width(line.text) for line in lines), LEADING * len(lines)])
+    return np.array([size * max(_width(x.text) for x in lines), size * LEADING * len(lines)])
 
 
 def half_size(node: Node) -> Array:
     """Half the width and height of a shape that holds a node's text."""
     stretch = {"box": 1.0, "ellipse": 1.25, "diamond": 1.6}[node.shape]
-    return np.maximum(extent(node.lines, NODE_SIZE) / 2 * stretch + [7, 6], 17)
+    return np.asarray(np.maximum(extent(node.lines, NODE_SIZE) / 2 * stretch + [7, 6], 17))
 
 
 def captions(lines: Sequence[Line], centre: Array, size: float) -> list[Caption]:

@@ -26,7 +26,10 @@ def dot(sketch: Sketch) -> str:
 
     def state(name: str, node: Node) -> str:
         style = "filled" + ",dashed" * node.dashed
-        return f'  {name} [{label(node.lines)}, shape={node.shape}, style="{style}", fillcolor="{node.fill}"];'
+        return (
+            f'  {name} [{label(node.lines)}, shape={node.shape}, style="{style}", '
+            f'fillcolor="{node.fill}"];'
+        )
 
     def transition(link: Link) -> str:
         return (

@@ -65,7 +65,7 @@ def _ranked(sketch: Sketch, direction: str) -> Scene:
 
 
 def by_positions(sketch: Sketch, positions: Array) -> Scene:
-    """The positions are scaled to leave room. Each link takes the arc that hits the fewest things."""
+    """Positions are scaled to leave room. Each link takes the arc that hits the fewest things."""
     halves = np.array([geometry.half_size(node) for node in sketch.nodes])
     nearest = distance.pdist(positions).min(initial=np.inf)
     if nearest <= np.ptp(positions, axis=0).max() / 300:

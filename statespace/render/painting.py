@@ -37,7 +37,8 @@ def svg(scene: Scene) -> str:
 
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}pt" height="{height:.0f}pt" '
-        f'viewBox="0 0 {width:.1f} {height:.1f}" role="img" aria-label="State diagram" fill="{INK}" '
+        f'viewBox="0 0 {width:.1f} {height:.1f}" role="img" aria-label="State diagram" '
+        f'fill="{INK}" '
         f'font-family="{FONT}, Verdana, sans-serif" text-anchor="middle">',
         '<rect width="100%" height="100%" fill="white"/>',
     ]
@@ -86,7 +87,9 @@ def tikz(scene: Scene) -> str:
         ellipse = "{} ellipse ({:.1f} and {:.1f})".format(at(outline.centre), *outline.half)
         shape = ellipse if outline.node.shape == "ellipse" else closed(_corners(outline))
         parts.append(
-            rf"\draw[line width=0.8pt, fill={fills[outline.node.fill]}{', dashed' * outline.node.dashed}] {shape};"
+            rf"\draw[line width=0.8pt, fill={fills[outline.node.fill]}"
+            + ", dashed" * outline.node.dashed
+            + f"] {shape};"
         )
     for arrow in scene.arrows:
         segments = (
@@ -94,7 +97,8 @@ def tikz(scene: Scene) -> str:
             for three in arrow.points[1:].reshape(-1, 3, 2)
         )
         parts.append(
-            rf"\draw[line width={arrow.width * 0.8:.1f}pt] {at(arrow.points[0])}{''.join(segments)};"
+            rf"\draw[line width={arrow.width * 0.8:.1f}pt] "
+            rf"{at(arrow.points[0])}{''.join(segments)};"
         )
         parts.append(
             rf"\fill {closed(arrow.head)}"

@@ -111,7 +111,7 @@ def _measures(summary: Summary) -> str:
 
 def _curves(model: Model, summary: Summary, options: Options) -> str:
     rough: Options = {"rtol": 3e-3, **options}
-    reliability, availability, figures = summary.reliability, summary.availability, []
+    reliability, availability, figures = summary.reliability, summary.availability, list[str]()
     for measure in (
         model.reliability,
         model.unavailability if availability.min() > 0.999 else model.availability,

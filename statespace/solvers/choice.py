@@ -42,7 +42,7 @@ class Result(NamedTuple):
         """The ratio of each error to what is allowed."""
         with np.errstate(all="ignore"):
             ratios = np.asarray(self.answer.error / (self.allowed + TINY), dtype=float)
-        return np.nan_to_num(ratios, nan=np.inf)
+        return np.where(np.isnan(ratios), np.inf, ratios)
 
     @property
     def excess(self) -> float:

@@ -43,7 +43,7 @@ class Reward(NamedTuple):
         return self.per_time + process.by_state(process.rate[:, None] * self.per_event)
 
     def rate_at_start(self, process: Process) -> Array:
-        """(k,) the rate just after time zero, when each clock rings at its density's first value."""
+        """(k,) the rate just after time zero, when each clock rings at its density there."""
         first = np.flatnonzero((process.clock >= 0) & (process.initial[process.source] > 0))
         laws = [process.clocks[clock].law for clock in process.clock[first]]
         if any(law.cdf(0) > 0 for law in laws):
@@ -51,7 +51,8 @@ class Reward(NamedTuple):
         rate, huge = process.rate.copy(), 1e250
         rate[first] = process.prob[first] * np.minimum([law.pdf(0) for law in laws], huge)
         value = process.initial @ self.rates(replace(process, rate=rate))
-        return np.where(abs(value) > np.sqrt(huge), np.copysign(np.inf, value), value)
+        value[abs(value) > np.sqrt(huge)] *= np.inf
+        return np.asarray(value)
 
     def seen_in(self, view: View) -> Reward:
         """The reward, moved to a view of its process. What the view has added earns nothing."""

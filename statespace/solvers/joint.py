@@ -130,7 +130,7 @@ class Joint(Solver):
 
     def _rates(self, reward: Reward, t: Array, densities: Array) -> Array:
         """(times, k) the rate of reward, given each life's (n, times) density."""
-        lives, size, parts = self._lives, 1, []
+        lives, size, parts = self._lives, 1, list[Array]()
         while (done := sum(map(len, parts))) < len(t):
             some = slice(done, done + size)
             rate = self._chances(t[some]) @ reward.per_time[lives.state]

@@ -59,7 +59,8 @@ def read(measure: Measure) -> Callable[[Model], Any]:
         )
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         raise ModelError(
-            f"cannot read the measure {shown(measure)}. Write it like 'mtsf' or 'availability(t=100)'."
+            f"cannot read the measure {shown(measure)}. Write it like 'mtsf' or "
+            "'availability(t=100)'."
         ) from None
     if (name := call.func.id.lower()) not in NAMES:
         hint = did_you_mean(name, NAMES) or f" There are {', '.join(NAMES)}."
@@ -103,7 +104,8 @@ def read_all(
     else:
         columns = {}
         several = isinstance(measures, Iterable) and not isinstance(measures, str)
-        for number, measure in enumerate(measures if several else [measures], 1):  # type: ignore[arg-type]
+        every: Any = measures if several else [measures]
+        for number, measure in enumerate(every, 1):
             function, name = read(measure), title(measure)
             columns[f"{name} {number}" if name in columns else name] = function
     if not columns:

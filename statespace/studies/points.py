@@ -73,7 +73,8 @@ def evaluate(
         for first in range(0, count, _BATCH)
     ]
     values = np.concatenate([batch[0] for batch in batches])
-    errors, problems = np.nan_to_num(abs(values), posinf=0) * max(batch[1] for batch in batches), {}
+    errors = np.nan_to_num(abs(values), posinf=0) * max(batch[1] for batch in batches)
+    problems: dict[int, str] = {}
     pending = np.flatnonzero(np.isnan(values).any(axis=1))
 
     def point(row: int) -> dict[str, float]:
@@ -103,7 +104,10 @@ def evaluate(
             future.cancel()
     if problems:
         row, failed = min(problems), np.isnan(values).any()
-        message = f"{len(problems):,} of {count:,} points have a problem. At {described(point(row))}: {problems[row]}"
+        message = (
+            f"{len(problems):,} of {count:,} points have a problem. At {described(point(row))}: "
+            f"{problems[row]}"
+        )
         warn(message, UserWarning if failed else AccuracyWarning)
     return Results(values, errors, problems)
 

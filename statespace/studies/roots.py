@@ -48,7 +48,8 @@ def solve_for(
 
     if not miss(low) * np.sign(miss(high)) <= 0:
         raise ModelError(
-            f"{title(measure)} does not cross {target:g} between these bounds: it is {value(low):.8g} "
+            f"{title(measure)} does not cross {target:g} between these bounds: it is "
+            f"{value(low):.8g} "
             f"at {param} = {low:g}, and {value(high):.8g} at {param} = {high:g}."
         )
     # Within a tenth of its own error the measure is as good as on target, and the search stops.
@@ -66,7 +67,8 @@ def solve_for(
         target
     ):
         raise ModelError(
-            f"{title(measure)} jumps over {target:g} at {param} = {root:.10g}, where it is {found:.8g}."
+            f"{title(measure)} jumps over {target:g} at {param} = {root:.10g}, where it is "
+            f"{found:.8g}."
         )
     step = 1e-7 * (abs(root) or high - low)
     while True:  # widen until the slope stands clear of the noise

@@ -66,7 +66,8 @@ def sensitivity(model: Model, measure: Measure) -> Any:
             advance(len(rows) / len(model.params))
     if rough:
         warn(
-            f"The derivatives by {listed(rough)} have fewer than six digits: see the column 'error'.",
+            f"The derivatives by {listed(rough)} have fewer than six digits: see the "
+            "column 'error'.",
             AccuracyWarning,
         )
     table = pd.DataFrame.from_dict(
@@ -82,7 +83,7 @@ def sensitivity(model: Model, measure: Measure) -> Any:
 def _derivative(
     model: Model, function: Callable[[Model], Any], name: str, value: float
 ) -> tuple[float, float]:
-    """The best of differences with smaller and smaller steps; then, if need be, with many digits."""
+    """The best of differences with ever smaller steps; then, if need be, with many digits."""
     scale = abs(value) or min((abs(x) for x in model.params.values() if x), default=1.0)
     best = math.nan, math.inf
     for step in (scale * 2.0**-k for k in (6, 9, 13, 20, 30)):

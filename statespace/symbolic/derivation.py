@@ -74,7 +74,8 @@ def derive(form: ClosedForm, in_parameters: bool) -> list[Section]:
         ),
         Section(
             "Renewal equations",
-            "T is the mean time to failure from a regeneration. The mean numbers of visits π weigh each "
+            "T is the mean time to failure from a regeneration. The mean numbers of visits "
+            "π weigh each "
             "state's sojourn and reward in the long run.",
             [],
             renewal,
@@ -119,13 +120,10 @@ def _renewal(form: ClosedForm) -> Iterator[Equation]:
     with form._asking("kernel"):
         if not process.up.all():
             view = views.stopped(process)
+            up: Any = view.process.up
             for i, row in call.rows(view, rewards.up_time(process).seen_in(view)).items():
-                if view.process.up[i]:
-                    onward = sum(
-                        p * unknown(view, "T", j)
-                        for j, p in row.moves.items()
-                        if view.process.up[j]
-                    )
+                if up[i]:
+                    onward = sum(p * unknown(view, "T", j) for j, p in row.moves.items() if up[j])
                     yield Equation(
                         unknown(view, "T", i),
                         row.carried[EARNED] + onward if row.moves else sympy.oo,

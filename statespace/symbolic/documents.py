@@ -47,7 +47,7 @@ def _pieces(formula: Any) -> list[str]:
     if len(printing.text(formula)) <= _LINE or not (formula.is_Add or formula.is_Mul):
         return [printing.latex(formula)]
     if formula.is_Add:
-        pieces = []
+        pieces: list[str] = []
         for term in printing.terms(formula):
             minus = term.could_extract_minus_sign()
             first, *rest = _factor(-term) if minus else _pieces(term)
@@ -164,6 +164,7 @@ def html(sections: list[Section]) -> str:
             parts += [f"<p>{escape(printable(title))}:</p>"] * bool(title)
             formula = f"{printing.mathml(left)}<mo>=</mo>{printing.mathml(right)}"
             parts.append(
-                f'<div style="overflow: auto hidden; padding: 0.4em 1em"><math displaystyle="true"><mrow>{formula}</mrow></math></div>'
+                '<div style="overflow: auto hidden; padding: 0.4em 1em"><math '
+                f'displaystyle="true"><mrow>{formula}</mrow></math></div>'
             )
     return "\n".join(filter(None, parts))

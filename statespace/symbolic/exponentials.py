@@ -1,4 +1,4 @@
-"""Entries of exp(Qu) as sums over the poles of the resolvent, repeated and complex ones included."""
+"""Entries of exp(Qu) as sums over the resolvent's poles, repeated and complex ones included."""
 
 from __future__ import annotations
 
@@ -42,7 +42,9 @@ class Spectrum:
                 + self._exits[i]
                 + sum(x for j, x in self._moves[i].items() if j not in states)
             )
-            own = {EARNED: self._atoms.hidden(earned[i])} if i in earned else {}
+            own: dict[Hashable, Any] = (
+                {EARNED: self._atoms.hidden(earned[i])} if i in earned else {}
+            )
             rows[i] = Row(
                 {j: x for j, x in self._moves[i].items() if j in states}, {EXIT: leaving, **own}
             )
@@ -175,4 +177,7 @@ class RootSum(sympy.Expr):  # type: ignore[misc]
 
     def _latex(self, printer: Any) -> str:
         polynomial, function = self.args
-        return rf"\sum_{{{printer._print(polynomial)} = 0}} \left({printer._print(function.expr)}\right)"
+        return (
+            rf"\sum_{{{printer._print(polynomial)} = 0}} "
+            rf"\left({printer._print(function.expr)}\right)"
+        )

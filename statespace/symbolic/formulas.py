@@ -38,7 +38,8 @@ class ClosedForm:
     def __init__(self, model: Model) -> None:
         if len(model.states) > MOST_STATES:
             raise MethodError(
-                f"closed forms stop at {MOST_STATES} states, and the model has {len(model.states):,}. {_INSTEAD}"
+                f"closed forms stop at {MOST_STATES} states, and the model has "
+                f"{len(model.states):,}. {_INSTEAD}"
             )
         self._model, self._declaration = model, declaration_of(model)
         self._symbols = {name: sympy.Symbol(name) for name in self._declaration.names()}
@@ -89,7 +90,7 @@ class ClosedForm:
 
     @property
     def definitions(self) -> dict[Any, Any]:
-        """What each symbol of the kernel forms given so far stands for; later ones use earlier ones.
+        """What each symbol of the kernel forms given so far stands for, in order.
 
         Subscripts are the positions of the states. τ_ij is the time in state j during a period from
         i, and u_1, u_2, ... are the steps of a formula that is too long to write at once.
@@ -147,7 +148,7 @@ class ClosedForm:
         *,
         form: Form = "parameters",
     ) -> Any:
-        """The profit per unit time. A price may be a number, text such as "K0", or a SymPy expression."""
+        """The profit per unit time. A price is a number, text such as "K0", or a formula."""
         return self._measure("profit", form, per_time, per_event)
 
     def _variable(self, given: Any) -> Any:
@@ -210,7 +211,8 @@ class ClosedForm:
         with self._asking():
             if process.running:
                 raise MethodError(
-                    "only a Markov model's curves are sums of exponentials, though the transforms have formulas"
+                    "only a Markov model's curves are sums of exponentials, though the transforms "
+                    "have formulas"
                 )
             start, earned = (
                 {k: x for k, x in enumerate(part) if x != 0} for part in (process.initial, up)

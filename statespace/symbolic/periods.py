@@ -40,7 +40,7 @@ class Period(NamedTuple):
 def periods(process: Process, s: Any) -> dict[int, Period]:
     """The period from each regeneration state. At s = 0, one that is never left lasts 1."""
     found, totals = regeneration(process), process.by_state(process.rate)
-    weights = {
+    weights: dict[int, tuple[Any, Any]] = {
         i: ({i: 1 / sympy.sympify(s + totals[i] or 1)}, {})
         for i in found.states.tolist()
         if i not in process.running
@@ -71,7 +71,8 @@ def _in_block(
     states, timers = block.states.tolist(), [process.clocks[clock].law for clock in block.clocks]
     if len(states) > _MOST_IN_A_BLOCK:
         raise MethodError(
-            f"a clock keeps its age over {len(states)} states, and formulas stop at {_MOST_IN_A_BLOCK}"
+            f"a clock keeps its age over {len(states)} states, and formulas stop at "
+            f"{_MOST_IN_A_BLOCK}"
         )
     moves: dict[int, dict[int, Any]] = {state: {} for state in states}
     exits = dict.fromkeys(states, sympy.S.Zero)

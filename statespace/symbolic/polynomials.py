@@ -1,4 +1,4 @@
-"""Removing states over polynomials: no fractions, no greatest common divisors, and a bound on work."""
+"""Removing states over polynomials: no fractions, no common divisors, and a bound on work."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ def eliminated(
     """
     cleared = {}
     for i, row in rows.items():
-        onward = {("move", j): -x for j, x in row.moves.items() if j != i}
+        onward: dict[Hashable, Any] = {("move", j): -x for j, x in row.moves.items() if j != i}
         stay = (
             1 - row.moves.get(i, 0)
             if stochastic
@@ -112,11 +112,11 @@ def eliminated(
         state = next_to_remove(links, last)
         gone = {key: combined([(x, latest)], scale[state]) for key, x in table.pop(state).items()}
         latest = gone.pop(("move", state))
-        for i, row in table.items():
-            if (link := row.pop(("move", state), None)) is not None:
-                for key in {**row, **gone}:
-                    pairs = (row.get(key, ring.zero), latest), (-link, gone.get(key, ring.zero))
-                    row[key] = combined(pairs, scale[i])
+        for i, own in table.items():
+            if (link := own.pop(("move", state), None)) is not None:
+                for key in {**own, **gone}:
+                    pairs = (own.get(key, ring.zero), latest), (-link, gone.get(key, ring.zero))
+                    own[key] = combined(pairs, scale[i])
                 scale[i] = latest
     carried = {key: x for key, x in table[last].items() if not isinstance(key, tuple)}
     if EXIT in carried:

@@ -35,7 +35,7 @@ def subscript(*indices: int) -> str:
 class Formulas(Asking):
     """`definitions` gathers each symbol of the kernel form, with what it stands for.
 
-    Where the periods before the first failure differ from the usual ones, their symbols get a tilde.
+    Where the periods before the first failure differ from the usual ones, they get a tilde.
     """
 
     def __init__(self, process: Process, taken: set[str]) -> None:
@@ -197,7 +197,8 @@ def _nested(formula: Any, steps: dict[Any, Any], atoms: Atoms) -> Any:
         sizes[symbol] = sum(sizes.get(node, 1) for node in sympy.preorder_traversal(value))
     if sizes[None] > _MOST_NODES:
         raise MethodError(
-            "in the parameters the formula is too long to use, though form='kernel' gives it in steps"
+            "in the parameters the formula is too long to use, though form='kernel' "
+            "gives it in steps"
         )
     written: dict[Any, Any] = {}
     for symbol, value in steps.items():

@@ -59,7 +59,9 @@ def _may_tie(
                 yield from entered(process.target[edge], {c: left[c] for c in kept})
 
     fresh = {process.target[e] for e in range(len(process.target)) if not process.kept(e)}
-    waiting = [entered(state, {}) for state in fresh.union(np.flatnonzero(process.initial))]
+    waiting = [
+        entered(state, {}) for state in fresh.union(np.flatnonzero(process.initial).tolist())
+    ]
     seen: set[tuple[int, int]] = set()
     while waiting:
         for state, offset in waiting.pop():

@@ -34,7 +34,8 @@ class Grid:
 
     @cached_property
     def _classes(self) -> list[Array]:
-        return [np.isin(self._view.states, c) for c in closed_classes(self._process.links())]
+        states = np.asarray(self._view.states)
+        return [np.isin(states, c) for c in closed_classes(self._process.links())]
 
     @cached_property
     def _transient(self) -> Array:

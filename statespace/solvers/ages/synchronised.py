@@ -94,7 +94,7 @@ def _moves(process: Process, place: _Place) -> Iterator[_Move]:
 
 
 def synchronised(process: Process) -> View | None:
-    """The regenerative process, as a view of the original; or None if the clocks fall out of step."""
+    """The regenerative process, as a view; or None if the clocks fall out of step."""
     if process.dependence or any(c.law._has_density() for c in process.used_clocks.values()):
         return None
     try:

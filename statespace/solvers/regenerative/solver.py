@@ -122,4 +122,7 @@ def why_general(process: Process) -> str | None:
         for edge in process.edges_of(state)
         if process.kept(edge)
     )
-    return f"one of the clocks {names(next(c for c in sides if len(c) > 1))} keeps its age beside another"
+    return (
+        f"one of the clocks {names(next(c for c in sides if len(c) > 1))} keeps its age "
+        "beside another"
+    )

@@ -67,7 +67,10 @@ class Simulation(Solver):
                 f"No failure or other change was seen in {tally.runs:,} runs: the error is a bound."
             )
         elif tally.out_of_time:
-            caveat = f"Its {goal.seconds:g} seconds ran out after {tally.runs:,} runs: give it more `seconds`, or a wider `rtol`."
+            caveat = (
+                f"Its {goal.seconds:g} seconds ran out after {tally.runs:,} runs: give it more "
+                "`seconds`, or a wider `rtol`."
+            )
         elif goal.rtol and (error > goal.allowed(tally.value)).any():
             caveat = f"{tally.runs:,} runs are too few for the tolerance."
         return Answer(tally.value, error, caveat)
@@ -112,7 +115,7 @@ class Simulation(Solver):
         goal: Goal,
     ) -> Answer:
         """Scouts aim at the latest time, so times at which the reward is rare are asked apart."""
-        first, groups = int(t[0] == 0), []
+        first, groups = int(t[0] == 0), list[tuple[slice, Guidance]]()
         for group in bands(t[first:], 4):
             some = slice(group.start + first, group.stop + first)
             guidance = surrogate.guidance(self.process, reward, t[some][-1])

@@ -23,8 +23,8 @@ class Rules(NamedTuple):
     """The graph. An *entrant* is a clock that runs in a state, or that state's rates as a whole.
 
     `entrant_from` indexes the entrants by state, the rates first; `outcome_from` indexes `outcome`,
-    the edges, by entrant, and `weight` holds their rates or chances. `start_from` indexes the clocks
-    that start, by edge and then by the state in which a run begins.
+    the edges, by entrant, and `weight` holds their rates or chances. `start_from` indexes the
+    clocks that start, by edge and then by the state in which a run begins.
     """
 
     initial: Array
@@ -126,7 +126,7 @@ def _copula(group: Dependence) -> tuple[int, float, Array]:
         ways = special.comb(count, np.arange(count + 1))
         return BY_FGM, 0.0, copula._corner_weights(count) * ways / 2**count
     if isinstance(copula, Gaussian):
-        return BY_GAUSSIAN, *copula._factors(count)[::-1]  # type: ignore[return-value]
+        return BY_GAUSSIAN, *copula._factors(count)[::-1]
     family = {Downton: BY_DOWNTON, Clayton: BY_CLAYTON}[type(copula)]
     return family, next(iter(copula._values.values())), np.zeros(0)
 
