@@ -18,6 +18,7 @@ from statespace.arrays import Array
 from statespace.distributions.discrete import Atomic
 from statespace.distributions.law import Distribution
 from statespace.errors import ModelError, did_you_mean, shown
+from statespace.numerics.piecewise import TERMS, gauss, nodes
 from statespace.expressions import DOUBLES, Arithmetic
 
 _MOST_ATOMS = 100_000
@@ -91,7 +92,32 @@ class _Continuous(SciPyLaw):
         return np.clip(self._or_limit(self._call("cdf", "cdf", t), t > self._median), 0, 1)
 
     def _sf(self, t: Array) -> Any:
-        return np.clip(self._or_limit(self._call("sf", "ccdf", t), t < self._median), 0, 1)
+        chances = np.array(np.clip(self._or_limit(self._call("sf", "ccdf", t), t < self._median), 0, 1))
+        if self._own_tail is not None:
+            edges, beyond = self._own_tail
+            far = t > edges[0]
+            panel = np.minimum(np.searchsorted(edges, t[far]), len(edges) - 1)
+            chances[far] = beyond[panel] + self._masses(np.minimum(t[far], edges[-1]), edges[panel])
+        return chances
+
+    def _masses(self, lows: Array, highs: Array) -> Array:
+        return np.asarray(self._pdf(nodes(lows, highs)) @ gauss(TERMS)[1] * (highs - lows) / 2)
+
+    @cached_property
+    def _own_tail(self) -> tuple[Array, Array] | None:
+        """Times, and the density's integral beyond each, if SciPy's upper tail is just 1 − cdf."""
+        start, probe = self._call("isf", "iccdf", np.array([1e-2, 1e-11]))
+        if self._support()[1] < math.inf or not self._median < start < probe < math.inf:
+            return None
+        with np.errstate(all="ignore"):
+            edges = start + (start - self._median) * np.expm1(np.arange(0, 400, 0.1))
+            masses = np.maximum(np.nan_to_num(self._masses(edges[:-1], edges[1:]), posinf=0), 0)
+        masses = masses[: np.argmin(np.append(masses, 0) > 1e-305)]
+        edges, beyond = edges[: len(masses) + 1], np.append(np.cumsum(masses[::-1])[::-1], 0)
+        near, theirs = np.searchsorted(edges, probe), self._call("sf", "ccdf", edges)
+        if not abs(beyond[0] / theirs[0] - 1) < 1e-9 or np.allclose(theirs[: near + 2], beyond[: near + 2], 1e-11, 0):
+            return None
+        return edges, beyond
 
     def _pdf(self, t: Array) -> Any:
         return self._or_limit(self._call("pdf", "pdf", t), 0.0)

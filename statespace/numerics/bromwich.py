@@ -22,7 +22,7 @@ FEWEST_TERMS = 256
 #: σT. The repetitions add exp(−σT) f(t + T), and rounding grows by exp(σt).
 DAMPING = 33.0
 _FILTER_STEEPNESS = 11.8
-_CHUNK = 2_000_000
+_CHUNK = 200_000_000
 
 
 class Inverse(NamedTuple):
@@ -58,9 +58,7 @@ class Series:
         )
         filtered = np.hstack([terms * fine, terms * (fine - coarse)])
         x = t / self.period
-        sums = [
-            _turns(some, k) @ filtered for some in np.array_split(x, 1 + len(x) * count // _CHUNK)
-        ]
+        sums = [_summed(some, filtered) for some in np.array_split(x, 1 + len(x) * filtered.size // _CHUNK)]
         gain = np.exp(self._damping * x)[:, None]
         value, change = np.hsplit(gain * np.concatenate(sums), 2)
         largest = abs(terms).max(axis=0) + 1e-300
@@ -69,6 +67,12 @@ class Series:
         bounds = self._probes / self.period * np.exp(np.outer(1 + x, self._probes) - self._damping)
         aliasing = (bounds[:, :, None] * self._growth).min(axis=1)
         return Inverse(value.real, abs(change), gain * noise, aliasing)
+
+
+def _summed(x: Array, terms: Array) -> Array:
+    """Σ terms_k exp(2πi k x), by rows of `FEWEST_TERMS`, so that few exponentials are needed."""
+    rows = _turns(x, np.arange(FEWEST_TERMS)) @ terms.reshape(-1, FEWEST_TERMS, terms.shape[1])
+    return np.asarray(np.einsum("tr,rtk->tk", _turns(x, np.arange(0, len(terms), FEWEST_TERMS)), rows))
 
 
 def _turns(x: Array, k: Array) -> Array:

@@ -111,10 +111,7 @@ def expanded(process: Process, phases: Mapping[int, Phases] | None = None) -> vi
     chain = markov_process(
         range(len(states)), initial, process.up[states], indptr, target[order], rate[order]
     )
-    reached = views.whole(chain)
-    if reached.states is None:
-        return views.View(reached.process, states, edges)
-    return views.View(reached.process, states[reached.states], edges[reached.edges])
+    return views.whole(chain).within(states, edges)
 
 
 def _stored(matrix: Array) -> _Factor:

@@ -24,6 +24,12 @@ class View(NamedTuple):
     states: Array | None
     edges: Array | None
 
+    def within(self, states: Array, edges: Array) -> View:
+        """The view, as one of the process that is behind its original, with those origins."""
+        if self.states is None:
+            return View(self.process, states, edges)
+        return View(self.process, states[self.states], edges[self.edges])
+
 
 def whole(process: Process) -> View:
     """The part of the process that can be reached."""

@@ -90,7 +90,13 @@ def answer(
         if t is not None and not len(t):
             nothing = np.empty((0, reward.columns))
             return Result(Answer(nothing, nothing), name, nothing)
-        goal = Goal(tighter * (solver.default_rtol if rtol is None else rtol), **spending)
+        # Only a general model is held to a solver's looser default, unless that solver is named.
+        strict = method == "auto" and process.kind != "general"
+        usual = Solver.default_rtol if strict else solver.default_rtol
+        goal = Goal(tighter * (usual if rtol is None else rtol), **spending)
+        if name == "simulation" and strict:
+            found = _ask(solver, question, reward, t, replace(goal, rtol=max(goal.rtol, solver.default_rtol)))
+            return Result(found, name, goal.allowed(found.value))
         if name == "simulation":  # which has a caveat exactly when the user must be warned
             goal = replace(goal, rtol=0, atol=0) if rtol is None and goal.runs else goal
             found = _ask(solver, question, reward, t, goal)
@@ -99,7 +105,7 @@ def answer(
         return _signed(solver, name, question, reward, t, goal)
 
     if method == "auto":
-        return _best(attempt)
+        return _best(attempt, _in_order(process, question))
     if method not in METHODS:
         hint = did_you_mean(method, METHODS) or f" There are 'auto', {listed(METHODS)}."
         raise MethodError(f"unknown method {shown(method)}.{hint}")
@@ -113,9 +119,21 @@ def answer(
         ) from None
 
 
-def _best(attempt: Callable[[str], Result]) -> Result:
-    results: list[Result] = []
+def _in_order(process: Process, question: Question) -> Iterator[str]:
+    """The deterministic methods that apply, those that would be slow last."""
+    slow = []
     for name in _DETERMINISTIC:
+        if not (solver := solver_for(process, name)).obstacle(question):
+            if solver.is_slow(question):
+                slow.append(name)
+            else:
+                yield name
+    yield from slow
+
+
+def _best(attempt: Callable[[str], Result], names: Iterator[str]) -> Result:
+    results: list[Result] = []
+    for name in names:
         try:
             results.append(attempt(name))
         except MethodError:
@@ -129,7 +147,7 @@ def _best(attempt: Callable[[str], Result]) -> Result:
 
 def _applicable(process: Process, question: Question) -> Iterator[str]:
     if process.rate.dtype == float:
-        yield from (n for n in _DETERMINISTIC if not solver_for(process, n).obstacle(question))
+        yield from _in_order(process, question)
     elif process.kind != "general":
         yield "regenerative"
     yield "simulation"

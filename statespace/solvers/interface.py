@@ -119,6 +119,10 @@ class Solver(ABC):
     def obstacle(self, question: Question) -> str | None:
         """Why the method does not apply, as a clause that names the clocks; or None."""
 
+    def is_slow(self, question: Question) -> bool:
+        """Whether the other methods should be tried first. It is asked only if this one applies."""
+        return False
+
     @abstractmethod
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
         """The reward per unit time, averaged over all time."""

@@ -42,7 +42,7 @@ class Ages(Solver):
 
     @cached_property
     def _in_step(self) -> tuple[Regenerative, View] | None:
-        view = synchronised(self.process)
+        view = synchronised(self.process) if self.process.kind == "general" else None
         return view and (Regenerative(view.process), view)
 
     def obstacle(self, question: Question) -> str | None:

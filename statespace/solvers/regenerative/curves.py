@@ -15,8 +15,8 @@ from statespace.solvers.regenerative.inversion import Inversion
 from statespace.solvers.regenerative.kernel import Kernel
 from statespace.solvers.regenerative.stepping import stepped
 
-_QUICK_TERMS, _MOST_TERMS = 2048, 2**17
-_MOST_WORK = 3e11
+_QUICK_TERMS, _MOST_TERMS = 2048, 2**19
+_MOST_WORK = 5e10
 _CAVEAT = (
     "The curve has a jump, a kink or a lasting oscillation there, or is far down a tail, and the "
     "model is too large to be stepped to that time. method='simulation' gives a second opinion."
@@ -40,7 +40,7 @@ def curve(kernel: Kernel, reward: Reward, t: Array, goal: Goal, cumulative: bool
         return np.asarray((error > goal.allowed(value)).any(axis=1) & (t > 0))
 
     inversion, late = Inversion(kernel, cumulative, goal), improve(t > 0, None)
-    cost = kernel.size**3 + 3000 * sum(len(period.table.edges) for period in kernel.periods)
+    cost = 20 * kernel.size**3 + 3000 * sum(period.panels_summed for period in kernel.periods)
     most_terms = int(np.clip(_MOST_WORK / cost, _QUICK_TERMS // 2, _MOST_TERMS))
     if late.any():
         late = improve(late, inversion.answer(t[late], min(_QUICK_TERMS, most_terms)))

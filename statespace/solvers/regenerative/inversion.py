@@ -92,8 +92,8 @@ class Inversion:
             outcomes = kernel.transform(some, until, rough=rough)
             part = _earned(outcomes, some[:, None] * outcomes.sojourn, kernel.initial)
             if self._sudden:
-                delays = [np.exp(-np.outer(some, p.race.instants)) for p in kernel.periods]
-                sudden = kernel.atoms(delays, len(some))
+                delayed = [period.sudden(some) for period in kernel.periods]
+                sudden = kernel.assembled(delayed, np.zeros((len(some), len(kernel.plain))))
                 part = _without_atoms(outcomes, sudden, some, kernel.initial)
             parts.append(part / some[:, None] if self._cumulative else part)
         return np.concatenate(parts)

@@ -55,6 +55,7 @@ class Kernel:
         self.initial = process.initial[found.states]
         self.rows = [np.searchsorted(found.states, period.block.entries) for period in periods]
         self.error = max((period.error for period in periods), default=0.0)
+        self.tail_error = max((period.tail_error for period in periods), default=0.0)
         self.truncated = any(period.chain.truncated for period in periods)
         staying, by_edge = _outcomes(process, found, reward)
         self.width = staying.shape[1]

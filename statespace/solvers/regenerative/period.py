@@ -16,9 +16,10 @@ from statespace.numerics.piecewise import Piecewise, nodes, tabulate
 from statespace.process.periods import Block
 from statespace.process.process import Process
 from statespace.solvers.regenerative.race import Race, distinct
-from statespace.solvers.regenerative.subordinated import subordinated
+from statespace.solvers.regenerative.subordinated import Basis, subordinated
 
 _NEGLIGIBLE = 1e-32
+_MANY_ATOMS = 16
 
 
 def inner_chain(process: Process, block: Block, keeps: Array) -> tuple[Matrix, Array]:
@@ -31,23 +32,18 @@ def inner_chain(process: Process, block: Block, keeps: Array) -> tuple[Matrix, A
     return moves, np.bincount(source, process.rate[edges] * ~keeps[edges], size)
 
 
-class Period:
-    """A block's `table` and `atoms`, whose columns are the race's weights times the chain's basis.
+class Tabulation:
+    """A `table` and `atoms`, whose columns are a race's weights times a basis.
 
-    The table keeps its relative accuracy from the time `shortest` on. A large chain is followed
-    until the clock has rung but for a chance of `rarest`.
+    The table keeps its relative `error` from the time `shortest` on. Its integral over all time
+    has a `tail_error` too, if the tail is so heavy that doubles do not see its end.
     """
 
-    def __init__(
-        self, process: Process, block: Block, keeps: Array, shortest: float, rarest: float
-    ) -> None:
-        self.block, self.race = block, Race(process, block.states[0], block.clocks)
-        race, entries = self.race, np.searchsorted(block.states, block.entries)
-        likely_end = min(float(law.isf(rarest)) for law in race.laws)
-        self.chain = subordinated(*inner_chain(process, block, keeps), entries, likely_end)
-        self.atoms = _outer(race.chances, self.chain.basis(race.instants))
-        medians = [float(law.ppf(0.5)) or math.inf for law in race.laws]
-        scale = min(*medians, race.end, 1 / (self.chain.rate or 1e-300)) or 1.0
+    def __init__(self, race: Race, basis: Basis, shortest: float) -> None:
+        self.race, self._basis, self.tail_error = race, basis, 0.0
+        self.atoms = _outer(race.chances, basis.basis(race.instants))
+        self._typical = min(race.end, *(float(law.ppf(0.5)) or math.inf for law in race.laws))
+        scale = min(self._typical, 1 / (basis.rate or 1e-300)) or 1.0
         self.table, self.error = self._tabulated(min(scale, shortest))
 
     def _tabulated(self, first: float) -> tuple[Piecewise, float]:
@@ -58,20 +54,59 @@ class Period:
         edges = distinct(np.r_[race.corners, end, grid[nearest > grid / 100]])
         table, error = tabulate(self._sample, edges, first / 16)
         onward = np.cumsum(abs(table.masses[::-1]), axis=0)[::-1]
-        if race.cut_short:  # a tail so heavy that doubles do not see its end
-            error += 1000 * float((onward[-2] / (onward[0] + 1e-300)).max())
+        if race.cut_short:
+            self.tail_error = 1000 * float((onward[-2] / (onward[0] + 1e-300)).max())
         count = max(1, int((onward > _NEGLIGIBLE * onward[0]).any(axis=1).sum()))
         return Piecewise(table.edges[: count + 1], table.coefficients[:count]), error
 
     def _sample(self, lows: Array, highs: Array) -> tuple[Array, Array]:
         weights, wide = self.race.on_panels(lows, highs)
         u = nodes(lows, highs)
-        values = _outer(weights.reshape(u.size, -1), self.chain.basis(u.ravel()))
+        values = _outer(weights.reshape(u.size, -1), self._basis.basis(u.ravel()))
         return values.reshape(*u.shape, -1), wide
+
+
+class Period(Tabulation):
+    """The periods of a block. A large chain is followed until its clock has rung but for a chance
+    of `rarest`."""
+
+    def __init__(
+        self, process: Process, block: Block, keeps: Array, shortest: float, rarest: float
+    ) -> None:
+        race = Race(process, block.states[0], block.clocks)
+        self.block, entries = block, np.searchsorted(block.states, block.entries)
+        likely_end = min(float(law.isf(rarest)) for law in race.laws)
+        self.chain = subordinated(*inner_chain(process, block, keeps), entries, likely_end)
+        super().__init__(race, self.chain, shortest)
+        # A repair log has a panel for each value. Where nothing cancels, a formula replaces them.
+        (law, *rivals), self._by_parts_from = race.laws, math.inf
+        if len(race.instants) >= _MANY_ATOMS and not (rivals or law._has_density() or self.chain.truncated):
+            self._by_parts_from = 30 * (self.chain.rate + 1 / min(self._typical, shortest * 64))
+
+    @property
+    def panels_summed(self) -> int:
+        """About how many panels a transform at a high frequency costs."""
+        return len(self.table.edges) if math.isinf(self._by_parts_from) else 10
 
     def transform(self, s: Array, until: float) -> tuple[Array, Array]:
         """The transforms of the table and of the atoms, each of shape (len(s), columns)."""
-        return self.table.transform(s, until), np.exp(-np.outer(s, self.race.instants)) @ self.atoms
+        sudden, high = self.sudden(s), abs(s) > self._by_parts_from
+        smooth = np.zeros_like(sudden)
+        if not high.all():
+            smooth[~high] = self.table.transform(s[~high], until)
+        if high.any():
+            half = sudden.shape[1] // 2
+            smooth[high, :half] = self.chain.by_parts(s[high], sudden[high, half:])
+        return smooth, sudden
+
+    def sudden(self, s: Array) -> Array:
+        """The transform of the atoms. For evenly spaced s, each exponential is a product of two."""
+        instants, side = self.race.instants, math.isqrt(len(s))
+        if len(instants) < _MANY_ATOMS or side < 8 or np.ptp(abs(np.diff(s))) > 1e-9 * abs(s[1] - s[0]):
+            return np.asarray(np.exp(-np.outer(s, instants)) @ self.atoms)
+        near = np.exp(-np.outer((s[-1] - s[0]) / (len(s) - 1) * np.arange(side), instants))
+        parts = [near @ (np.exp(-first * instants)[:, None] * self.atoms) for first in s[::side]]
+        return np.concatenate(parts)[: len(s)]
 
     def spread(self, columns: Array, rough: bool = False) -> Array:
         """From (N, columns) to (N, entries, weights × states)."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +15,17 @@ from statespace.numerics import elimination
 from statespace.process.periods import Regeneration, regeneration
 from statespace.process.process import Process
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.process.views import View
+from statespace.solvers.markov import Markov
+from statespace.solvers.regenerative.counting import counted
 from statespace.solvers.regenerative.curves import curve
 from statespace.solvers.regenerative.kernel import Kernel, Outcomes
 from statespace.solvers.regenerative.period import Period
 from statespace.solvers.regenerative.periodic import interval, periodic
 
-_MOST_REGENERATION_STATES = 3000
+_MOST_REGENERATION_STATES, _MOST_FOR_CURVES, _QUICK_CURVES = 3000, 800, 120
+_MOST_DENSE, _MOST_BLOCKS = 1000, 100
+_LONG_TAIL = "A law's tail is too long to be followed to its end."
 #: How rare a clock's longest runs are that a large chain is followed through, at each attempt.
 _RAREST = (1e-12, 1e-40, 1e-130, 1e-300)
 
@@ -30,9 +36,14 @@ class Regenerative(Solver):
     def __init__(self, process: Process) -> None:
         super().__init__(process)
         self._periods: dict[tuple[float, float], list[Period]] = {}
+        self._counted: dict[float, tuple[Markov, View, float, bool]] = {}
 
     def obstacle(self, question: Question) -> str | None:
         return why_general(self.process)
+
+    def is_slow(self, question: Question) -> bool:
+        many = question in ("at", "up_to") and len(self.found.states) > _QUICK_CURVES
+        return many and not interval(self.process, self.found.keeps)
 
     @cached_property
     def found(self) -> Regeneration:
@@ -62,13 +73,44 @@ class Regenerative(Solver):
             ]
             return np.asarray(np.sum(rates, axis=0))
 
+        if self._is_large:
+            return self._by_counting("long_run", reward, goal)
         return self._from_means(average, reward, goal)
 
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
         def total(still: Outcomes, initial: Array) -> Array:
             return elimination.total_reward(still.moves[0], initial, still.earned[0])
 
+        if self._is_large:
+            return self._by_counting("until_failure", reward, goal)
         return self._from_means(total, reward, goal)
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.found.states) > _MOST_DENSE or len(self.found.blocks) > _MOST_BLOCKS
+
+    def _by_counting(self, question: Question, reward: Reward, goal: Goal) -> Answer:
+        """Count jumps further and further, until the answer stands still."""
+        best = None
+        for rarest in (10.0 ** -(3 * 2**k) for k in range(1, 7)):
+            try:
+                if rarest not in self._counted:
+                    view, relative, cut = counted(self.process, self.found, rarest)
+                    self._counted[rarest] = Markov(view.process), view, relative, cut
+                chain, view, relative, cut = self._counted[rarest]
+                asked = replace(goal, rtol=goal.rtol / 4)
+                value, error, _ = getattr(chain, question)(reward.seen_in(view), asked)
+            except MethodError:
+                if best is None:
+                    raise
+                break
+            error = error + np.nan_to_num(value, posinf=0) * relative * (10 + self.process.size / 10)
+            change = cut * _change(value, best.value) if best else np.where(cut, np.inf, 0)
+            best = Answer(value, error + change, _LONG_TAIL)
+            if not cut or (best.error <= goal.allowed(value)).all():
+                break
+        assert best is not None
+        return best
 
     def _from_means(
         self, measure: Callable[[Outcomes, Array], Array], reward: Reward, goal: Goal
@@ -76,18 +118,18 @@ class Regenerative(Solver):
         for rarest in _RAREST:
             kernel = self.kernel(reward, rarest=rarest)
             value = measure(kernel.at_zero(), kernel.initial)
-            relative = 2 * kernel.error * (1 + kernel.size) + elimination.relative_error(
+            relative = 2 * (kernel.error + kernel.tail_error) * (1 + kernel.size) + elimination.relative_error(
                 kernel.size
             )
             error = relative * np.where(np.isinf(value), 0, value)
             if not kernel.truncated:
                 break
             rough = measure(kernel.at_zero(rough=True), kernel.initial)
-            change = abs(np.subtract(value, rough, where=value != rough, out=np.zeros(len(value))))
+            change = _change(value, rough)
             error = error + 2 * change
             if np.isfinite(change).all() and (4 * change <= goal.allowed(value)).all():
                 break
-        return Answer(value, error, "A law's tail is too long to be followed to its end.")
+        return Answer(value, error, _LONG_TAIL)
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
         return self._curve(reward, t, goal, cumulative=False)
@@ -98,10 +140,16 @@ class Regenerative(Solver):
     def _curve(self, reward: Reward, t: Array, goal: Goal, cumulative: bool) -> Answer:
         if tau := interval(self.process, self.found.keeps):
             return periodic(self.process, tau, reward, t, cumulative)
+        if (count := len(self.found.states)) > _MOST_FOR_CURVES:
+            raise MethodError(f"its {count:,} regeneration states are too many for a curve")
         first = t[t > 0].min(initial=math.inf)
         kernel = self.kernel(reward, float(16.0 ** np.floor(np.log2(first) / 4 - 0.5)))
         kernel.at_zero()  # refuses a loop in which no time passes
         return curve(kernel, reward, t, goal, cumulative)
+
+
+def _change(value: Array, other: Array) -> Array:
+    return np.asarray(abs(np.subtract(value, other, where=value != other, out=np.zeros(len(value)))))
 
 
 def why_general(process: Process) -> str | None:

@@ -34,6 +34,8 @@ def stepped(kernel: Kernel, cumulative: bool, t: Array, rtol: float, atol: Array
         equation = _equation(kernel, cumulative, end)
         wanted = t if len(t) <= _FEW_TIMES else 2.0 ** np.ceil(np.log2(t))
         stops = distinct(np.r_[_kinks(kernel, end), wanted[wanted < end], end])[1:]
+        if len(stops) * len(equation.density.edges) * 30_000 > _MOST_WORK:
+            return None
         fine, coarse = (
             renewal.step_through(equation, stops, degree, tight, np.r_[np.inf, atol], _MOST_WORK)
             for degree, tight in ((14, max(rtol / 1e3, 2e-14)), (10, max(rtol / 1e2, 2e-13)))

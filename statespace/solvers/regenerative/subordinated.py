@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse, special
@@ -24,6 +25,32 @@ _MOST_KEPT = 150_000_000
 _BATCH = 32
 
 
+class Basis(Protocol):
+    """Functions of time that change no faster than the `rate`."""
+
+    rate: float
+
+    def basis(self, u: Array) -> Array:
+        """(len(u), terms) their values at each time."""
+
+
+class Jumps:
+    """The chances of 0, 1, ... events of a Poisson process, and last of `jumps` or more.
+
+    With no `jumps` to count, it is the chance of no event alone.
+    """
+
+    def __init__(self, rate: float, jumps: int) -> None:
+        self.rate, self._jumps = rate, jumps
+
+    def basis(self, u: Array) -> Array:
+        mean = self.rate * u[:, None]
+        if not self._jumps:
+            return np.asarray(np.exp(-mean))
+        fewer = poisson_probability(np.arange(self._jumps), mean)
+        return np.hstack([fewer, special.gammainc(self._jumps, mean)])
+
+
 class Subordinated(ABC):
     """A chain of b states with sparse `moves` and `exits`, started in each of e `entries`."""
 
@@ -34,6 +61,19 @@ class Subordinated(ABC):
         self._moves, self._exits, self._totals = moves, exits, moves.sum(axis=1) + exits
         self._start = (entries[:, None] == np.arange(len(exits))).astype(float)
         self.rate = float(self._totals.max())
+
+    def by_parts(self, s: Array, rings: Array) -> Array:
+        """(I − C(s)) (s − Q)⁻¹, the transform of the times, from C of the rings; each (N, e·b).
+
+        It is summed as a series in Q/s, so |s| must be far above the `rate`.
+        """
+        generator = self._moves.toarray() - np.diag(self._totals)
+        term = (self._start - rings.reshape(len(s), *self._start.shape)) / s[:, None, None]
+        total = term.copy()
+        for _ in range(14 + len(generator)):
+            term = (term.reshape(-1, len(generator)) @ generator).reshape(term.shape) / s[:, None, None]
+            total += term
+        return np.asarray(total.reshape(rings.shape))
 
     @abstractmethod
     def basis(self, u: Array) -> Array:
@@ -73,9 +113,7 @@ class ByJumps(Subordinated):
         self.rate, self._jumps = _uniform_rate(self._totals), jumps
 
     def basis(self, u: Array) -> Array:
-        mean = self.rate * u[:, None]
-        fewer = poisson_probability(np.arange(self._jumps), mean)
-        return np.hstack([fewer, special.gammainc(self._jumps, mean)])
+        return Jumps(self.rate, self._jumps).basis(u)
 
     def _batches(self) -> Iterator[Array]:
         stay = sparse.diags_array(1 - self._totals / self.rate)
