@@ -18,8 +18,8 @@ from statespace.arrays import Array
 from statespace.distributions.discrete import Atomic
 from statespace.distributions.law import Distribution
 from statespace.errors import ModelError, did_you_mean, shown
-from statespace.numerics.piecewise import TERMS, gauss, nodes
 from statespace.expressions import DOUBLES, Arithmetic
+from statespace.numerics.piecewise import TERMS, gauss, nodes
 
 _MOST_ATOMS = 100_000
 #: A law may put this much mass below zero, as a normal law far from zero does.
@@ -92,7 +92,9 @@ class _Continuous(SciPyLaw):
         return np.clip(self._or_limit(self._call("cdf", "cdf", t), t > self._median), 0, 1)
 
     def _sf(self, t: Array) -> Any:
-        chances = np.array(np.clip(self._or_limit(self._call("sf", "ccdf", t), t < self._median), 0, 1))
+        chances = np.array(
+            np.clip(self._or_limit(self._call("sf", "ccdf", t), t < self._median), 0, 1)
+        )
         if self._own_tail is not None:
             edges, beyond = self._own_tail
             far = t > edges[0]
@@ -115,7 +117,9 @@ class _Continuous(SciPyLaw):
         masses = masses[: np.argmin(np.append(masses, 0) > 1e-305)]
         edges, beyond = edges[: len(masses) + 1], np.append(np.cumsum(masses[::-1])[::-1], 0)
         near, theirs = np.searchsorted(edges, probe), self._call("sf", "ccdf", edges)
-        if not abs(beyond[0] / theirs[0] - 1) < 1e-9 or np.allclose(theirs[: near + 2], beyond[: near + 2], 1e-11, 0):
+        if not abs(beyond[0] / theirs[0] - 1) < 1e-9 or np.allclose(
+            theirs[: near + 2], beyond[: near + 2], 1e-11, 0
+        ):
             return None
         return edges, beyond
 

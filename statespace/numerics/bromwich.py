@@ -58,7 +58,10 @@ class Series:
         )
         filtered = np.hstack([terms * fine, terms * (fine - coarse)])
         x = t / self.period
-        sums = [_summed(some, filtered) for some in np.array_split(x, 1 + len(x) * filtered.size // _CHUNK)]
+        sums = [
+            _summed(some, filtered)
+            for some in np.array_split(x, 1 + len(x) * filtered.size // _CHUNK)
+        ]
         gain = np.exp(self._damping * x)[:, None]
         value, change = np.hsplit(gain * np.concatenate(sums), 2)
         largest = abs(terms).max(axis=0) + 1e-300
@@ -72,7 +75,9 @@ class Series:
 def _summed(x: Array, terms: Array) -> Array:
     """Σ terms_k exp(2πi k x), by rows of `FEWEST_TERMS`, so that few exponentials are needed."""
     rows = _turns(x, np.arange(FEWEST_TERMS)) @ terms.reshape(-1, FEWEST_TERMS, terms.shape[1])
-    return np.asarray(np.einsum("tr,rtk->tk", _turns(x, np.arange(0, len(terms), FEWEST_TERMS)), rows))
+    return np.asarray(
+        np.einsum("tr,rtk->tk", _turns(x, np.arange(0, len(terms), FEWEST_TERMS)), rows)
+    )
 
 
 def _turns(x: Array, k: Array) -> Array:

@@ -95,7 +95,9 @@ def answer(
         usual = Solver.default_rtol if strict else solver.default_rtol
         goal = Goal(tighter * (usual if rtol is None else rtol), **spending)
         if name == "simulation" and strict:
-            found = _ask(solver, question, reward, t, replace(goal, rtol=max(goal.rtol, solver.default_rtol)))
+            found = _ask(
+                solver, question, reward, t, replace(goal, rtol=max(goal.rtol, solver.default_rtol))
+            )
             return Result(found, name, goal.allowed(found.value))
         if name == "simulation":  # which has a caveat exactly when the user must be warned
             goal = replace(goal, rtol=0, atol=0) if rtol is None and goal.runs else goal

@@ -38,7 +38,9 @@ def counted(process: Process, found: Regeneration, rarest: float) -> tuple[View,
     def rates(race: Race, pace: float, jumps: int) -> Array:
         nonlocal worst
         period = Tabulation(race, Jumps(pace, jumps), math.inf)
-        weights = (period.table.masses.sum(axis=0) + period.atoms.sum(axis=0)).reshape(1 + len(race.laws), -1)
+        weights = (period.table.masses.sum(axis=0) + period.atoms.sum(axis=0)).reshape(
+            1 + len(race.laws), -1
+        )
         if not weights[0, 0]:
             raise MethodError("it is large, and one of its clocks always rings at once")
         worst = max(worst, period.error + period.tail_error)
@@ -53,7 +55,10 @@ def counted(process: Process, found: Regeneration, rarest: float) -> tuple[View,
         pace, jumps = float(totals[block.states].max()), 0
         if len(block.states) > 1:
             mean = pace * min(float(law.isf(rarest)) for law in race.laws)
-            jumps, cut = math.ceil(mean + math.sqrt(-2 * mean * math.log(rarest)) - math.log10(rarest)), True
+            jumps, cut = (
+                math.ceil(mean + math.sqrt(-2 * mean * math.log(rarest)) - math.log10(rarest)),
+                True,
+            )
             if jumps * len(block.states) > _MOST_STATES:
                 raise MethodError("its clocks keep their age over too many states and jumps")
         else:
@@ -61,28 +66,44 @@ def counted(process: Process, found: Regeneration, rarest: float) -> tuple[View,
         ringing.append(rates(race, pace, jumps))
         levels[block.states] = ringing[-1].shape[1]
         paces.append(pace)
-    return _chain(process, found, levels, list(zip(found.blocks, paces, ringing, strict=True))), worst, cut
+    return (
+        _chain(process, found, levels, list(zip(found.blocks, paces, ringing, strict=True))),
+        worst,
+        cut,
+    )
 
 
-def _chain(process: Process, found: Regeneration, levels: Array, blocks: list[tuple[Block, float, Array]]) -> View:
+def _chain(
+    process: Process, found: Regeneration, levels: Array, blocks: list[tuple[Block, float, Array]]
+) -> View:
     """Each state has so many `levels`. A block comes with its pace, and its rates of ringing."""
     first = np.append(0, np.cumsum(levels))
     states = np.repeat(np.arange(process.size), levels)
-    idle, offset, table = np.zeros(process.size), np.zeros(len(process.target), dtype=int), [np.zeros(1)]
+    idle, offset, table = (
+        np.zeros(process.size),
+        np.zeros(len(process.target), dtype=int),
+        [np.zeros(1)],
+    )
     totals, used = process.by_state(process.rate), 1
     for block, pace, ringing in blocks:
         idle[block.states] = np.maximum(pace - totals[block.states], 0)
         edges = np.concatenate([process.edges_of(state) for state in block.states]).astype(int)
-        offset[edges] = used + np.searchsorted(block.clocks, process.clock[edges]) * ringing.shape[1]
+        offset[edges] = (
+            used + np.searchsorted(block.clocks, process.clock[edges]) * ringing.shape[1]
+        )
         table.append(ringing.ravel())
         used += ringing.size
     # Every edge is copied to each level of its source; one more for each state is its idle jump.
     source, target = (np.r_[ends, : process.size] for ends in (process.source, process.target))
     copies = np.repeat(np.arange(len(source)), levels[source])
-    level = np.arange(len(copies)) - np.repeat(np.cumsum(levels[source]) - levels[source], levels[source])
+    level = np.arange(len(copies)) - np.repeat(
+        np.cumsum(levels[source]) - levels[source], levels[source]
+    )
     edge = np.where(copies < len(process.target), copies, -1)
     timed, rate = np.append(process.clock >= 0, False)[edge], np.r_[process.rate, idle][copies]
-    rate[timed] = process.prob[edge[timed]] * np.concatenate(table)[offset[edge[timed]] + level[timed]]
+    rate[timed] = (
+        process.prob[edge[timed]] * np.concatenate(table)[offset[edge[timed]] + level[timed]]
+    )
     onward = np.minimum(level + 1, levels[target[copies]] - 1) * np.append(found.keeps, True)[edge]
     start, end = first[source[copies]] + level, first[target[copies]] + onward
     order = np.argsort(start, kind="stable")

@@ -80,7 +80,9 @@ class Period(Tabulation):
         super().__init__(race, self.chain, shortest)
         # A repair log has a panel for each value. Where nothing cancels, a formula replaces them.
         (law, *rivals), self._by_parts_from = race.laws, math.inf
-        if len(race.instants) >= _MANY_ATOMS and not (rivals or law._has_density() or self.chain.truncated):
+        if len(race.instants) >= _MANY_ATOMS and not (
+            rivals or law._has_density() or self.chain.truncated
+        ):
             self._by_parts_from = 30 * (self.chain.rate + 1 / min(self._typical, shortest * 64))
 
     @property
@@ -102,7 +104,11 @@ class Period(Tabulation):
     def sudden(self, s: Array) -> Array:
         """The transform of the atoms. For evenly spaced s, each exponential is a product of two."""
         instants, side = self.race.instants, math.isqrt(len(s))
-        if len(instants) < _MANY_ATOMS or side < 8 or np.ptp(abs(np.diff(s))) > 1e-9 * abs(s[1] - s[0]):
+        if (
+            len(instants) < _MANY_ATOMS
+            or side < 8
+            or np.ptp(abs(np.diff(s))) > 1e-9 * abs(s[1] - s[0])
+        ):
             return np.asarray(np.exp(-np.outer(s, instants)) @ self.atoms)
         near = np.exp(-np.outer((s[-1] - s[0]) / (len(s) - 1) * np.arange(side), instants))
         parts = [near @ (np.exp(-first * instants)[:, None] * self.atoms) for first in s[::side]]

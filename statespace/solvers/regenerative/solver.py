@@ -14,8 +14,8 @@ from statespace.errors import MethodError, listed
 from statespace.numerics import elimination
 from statespace.process.periods import Regeneration, regeneration
 from statespace.process.process import Process
-from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 from statespace.process.views import View
+from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 from statespace.solvers.markov import Markov
 from statespace.solvers.regenerative.counting import counted
 from statespace.solvers.regenerative.curves import curve
@@ -104,7 +104,9 @@ class Regenerative(Solver):
                 if best is None:
                     raise
                 break
-            error = error + np.nan_to_num(value, posinf=0) * relative * (10 + self.process.size / 10)
+            error = error + np.nan_to_num(value, posinf=0) * relative * (
+                10 + self.process.size / 10
+            )
             change = cut * _change(value, best.value) if best else np.where(cut, np.inf, 0)
             best = Answer(value, error + change, _LONG_TAIL)
             if not cut or (best.error <= goal.allowed(value)).all():
@@ -118,9 +120,9 @@ class Regenerative(Solver):
         for rarest in _RAREST:
             kernel = self.kernel(reward, rarest=rarest)
             value = measure(kernel.at_zero(), kernel.initial)
-            relative = 2 * (kernel.error + kernel.tail_error) * (1 + kernel.size) + elimination.relative_error(
-                kernel.size
-            )
+            relative = 2 * (kernel.error + kernel.tail_error) * (
+                1 + kernel.size
+            ) + elimination.relative_error(kernel.size)
             error = relative * np.where(np.isinf(value), 0, value)
             if not kernel.truncated:
                 break
@@ -149,7 +151,9 @@ class Regenerative(Solver):
 
 
 def _change(value: Array, other: Array) -> Array:
-    return np.asarray(abs(np.subtract(value, other, where=value != other, out=np.zeros(len(value)))))
+    return np.asarray(
+        abs(np.subtract(value, other, where=value != other, out=np.zeros(len(value))))
+    )
 
 
 def why_general(process: Process) -> str | None:

@@ -71,7 +71,9 @@ class Subordinated(ABC):
         term = (self._start - rings.reshape(len(s), *self._start.shape)) / s[:, None, None]
         total = term.copy()
         for _ in range(14 + len(generator)):
-            term = (term.reshape(-1, len(generator)) @ generator).reshape(term.shape) / s[:, None, None]
+            term = (term.reshape(-1, len(generator)) @ generator).reshape(term.shape) / s[
+                :, None, None
+            ]
             total += term
         return np.asarray(total.reshape(rings.shape))
 

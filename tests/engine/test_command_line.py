@@ -1,0 +1,70 @@
+import json
+from pathlib import Path
+
+import pytest
+
+
+def test_solve_prints_the_three_unit_system(command):
+    code, out, err = command("solve", "three-unit")
+    assert (code, err) == (0, "")
+    assert all(
+        text in out
+        for text in (
+            "markov, 8 states",
+            "6.393335489",
+            "13.15481013",
+            "Share of time in busy",
+            "P_up(t)",
+        )
+    )
+
+
+def test_json_is_strict_and_settings_apply(command):
+    code, out, _ = command("solve", "standby", "--set", "a1=0", "--at", "10", "--json")
+    measures = json.loads(out, parse_constant=pytest.fail)["measures"]
+    assert code == 0 and measures["mtsf"] == {"value": "inf", "error": 0, "method": "markov"}
+    assert measures["reliability(t=10)"]["value"] == 1
+
+
+def test_every_built_in_model_is_listed_and_solved(command):
+    names = [line.split()[0] for line in command("models")[1].splitlines()[2:-2]]
+    assert names == [
+        "three-unit",
+        "three-failure-modes",
+        "standby",
+        "cold-spares",
+        "fgm-parallel",
+        "fgm-spares",
+    ]
+    for name in names:
+        assert command("solve", name, "--rtol", "0.02", "--at", "20")[::2] == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "three-units"], "Did you mean 'three-unit'"),
+        (["solve", "missing.yaml"], "no such file"),
+        (["solve", "three-unit", "--set", "lamda=1"], "Did you mean 'lam'"),
+        (["solve", "three-unit", "--at", "-1"], "not negative"),
+        (["draw", "three-unit", "-o", "x.jpg"], ".svg"),
+        (["convert", "three-unit", "nowhere/x.yaml"], "no folder"),
+        (["derive", "fgm-spares"], "depend on each other"),
+        (["reproduce", "standbye"], "Did you mean 'standby'"),
+        (["sweep", "standby", "mtbf(1, 2)", "--grid", "v=1"], "too many"),
+        (["solve-for", "standby", "mtsf", "v", "--between", "1"], "LOW:HIGH"),
+    ],
+)
+def test_bad_input_exits_with_2_and_no_traceback(command, arguments, message):
+    code, _, err = command(*arguments)
+    assert code == 2 and message in err and "Traceback" not in err
+
+
+def test_a_users_text_reaches_the_terminal_as_it_is(command):
+    label = '[bold]<b>&"50%_$\x1b[31m'
+    document = {
+        "states": {"a": {"labels": [label]}, "down": {}},
+        "transitions": [{"from": "a", "to": "down", "rate": 1}],
+    }
+    Path("m.json").write_text(json.dumps(document))
+    assert '[bold]<b>&"50%_$\\x1b[31m' in command("solve", "m.json")[1]

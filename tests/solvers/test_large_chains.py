@@ -1,0 +1,99 @@
+import math
+
+import chains
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from systems import agree, close
+
+import statespace as ss
+from statespace.solvers.markov import occupancy, solver
+
+
+def units(fail, repair, least):
+    matrix, initial, down = chains.shuffled(
+        chains.independent_units(fail, repair), chains.failed_count(len(fail)) >= least
+    )
+    return ss.Model.from_matrix(matrix, down=down, initial=initial)
+
+
+@pytest.mark.parametrize("slowness", [1, 1e-6])
+def test_independent_units_give_the_product_form(slowness):
+    fail, repair = (
+        rates * np.where(np.arange(12) < 3, slowness, 1) for rates in chains.unit_rates(12)
+    )
+    model, t = units(fail, repair, 3), np.array([0.01, 100, 1e6, 1e12])
+    assert close(model.unavailability(), chains.chance_of_at_least(3, fail, repair))
+    assert close(
+        model.unavailability(t), [chains.chance_of_at_least(3, fail, repair, x) for x in t]
+    )
+    assert model.probabilities().min() == pytest.approx(np.prod(fail / (fail + repair)), rel=1e-8)
+
+
+def test_a_chain_of_a_million_transitions():
+    fail, repair = chains.unit_rates(17)
+    assert close(units(fail, repair, 9).mtsf(), 1.0033682159933e14)
+
+
+def test_like_units_give_the_lumped_chains_reliability_at_a_huge_time():
+    k = np.arange(12.0)
+    lumped = ss.Model.from_matrix(
+        np.diag((12 - k) * 1e-3, 1) + np.diag((k + 1) * 0.1, -1), down=range(7, 13)
+    )
+    model = units(np.full(12, 1e-3), np.full(12, 0.1), 7)
+    for ask in (
+        lambda m: m.mtsf(),
+        lambda m: m.unreliability([1, 1e9]),
+        lambda m: m.time_in("down", 1e7),
+    ):
+        assert agree(ask(model), ask(lumped))
+
+
+def test_a_long_birth_and_death_chain():
+    model = ss.Model.from_matrix(chains.birth_death(100_000, 1.0, 1.001), down=[99_999])
+    assert close(model.mtsf(), chains.passage_time(100_000, 1.0, 1.001))
+
+
+@pytest.mark.parametrize("initial", [0, 4999])
+def test_probabilities_may_span_more_than_doubles_do(initial):
+    model = ss.Model.from_matrix(chains.birth_death(5000, 1.0, 2.0), down=[100], initial=initial)
+    assert close(model.unavailability(), 2.0**-101)
+    assert ss.Model.from_matrix(chains.birth_death(5000, 1.0, 2.0), down=[4999]).mtsf() == math.inf
+
+
+def test_the_tandem_queue_has_its_published_mean():
+    matrix, jobs = chains.tandem(31)
+    assert ss.Model.from_matrix(matrix, down=[]).probabilities() @ jobs == pytest.approx(
+        31.81500388515128, rel=1e-8
+    )
+
+
+@pytest.mark.parametrize("work", [0, 3e8], ids=["sweeps", "elimination"])
+@given(st.integers(0, 2**32))
+def test_the_sparse_route_agrees_with_the_dense_one_on_any_structure(work, seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(3, 40))
+    rates = 10 ** rng.uniform(-3, 2, (size, size)) * (
+        rng.random((size, size)) < rng.uniform(1.5, 4) / size
+    )
+    np.fill_diagonal(rates, 0)
+    initial = rng.dirichlet(np.ones(size)) if rng.random() < 0.3 else 0
+
+    def answers():
+        model = ss.Model.from_matrix(sparse.csr_array(rates), down=[size - 1, 1], initial=initial)
+        return (
+            model.mtsf(),
+            model.unavailability(),
+            model.availability([0, 1, 1e6]),
+            model.time_in("down", 3),
+        )
+
+    dense = answers()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(solver, "MOST_DENSE_STATES", 0)
+        patch.setattr(occupancy, "_BAND", work)
+        patch.setattr("statespace.solvers.markov.large._SMALL_CLASS", 0)
+        for one, other in zip(dense, answers(), strict=True):
+            assert agree(one, other), (one, other)

@@ -1,0 +1,93 @@
+import _thread
+import math
+import threading
+
+import numpy as np
+import pytest
+from scipy import stats
+from systems import cold_standby, independent, one_unit, queue
+
+import statespace as ss
+from statespace.solvers.simulation import campaign
+
+SIMULATE = {"method": "simulation"}
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda **o: cold_standby(0.3, "lognormal(mean=2, cv=0.5)").mtsf(**o),
+        lambda **o: cold_standby(0.3, "uniform(0, 4)").unavailability(**o),
+        lambda **o: cold_standby(0.3, "deterministic(2)").reliability(5, **o),
+        lambda **o: queue(4, 0.001, "erlang(2, mean=2)").unreliability(100, **o),
+    ],
+    ids=["mtsf", "long run", "curve", "rare"],
+)
+def test_the_interval_covers_the_truth_95_times_in_100(ask):
+    right, trials = ask(), 150
+    values = [ask(**SIMULATE, runs=1000, seed=seed) for seed in range(trials)]
+    covered = sum(abs(value - right) <= value.error for value in values)
+    assert stats.binom.ppf(0.002, trials, 0.95) <= covered < trials
+
+
+def test_a_seed_gives_one_answer_on_any_number_of_threads(monkeypatch):
+    answers = set()
+    for threads in (1, 2, 5):
+        monkeypatch.setattr(campaign, "thread_count", lambda threads=threads: threads)
+        value = cold_standby(0.3, "uniform(0, 4)").mtsf(**SIMULATE, seed=7, rtol=0.01)
+        answers.add((float(value), value.error))
+    assert len(answers) == 1
+
+
+def test_no_failure_seen_gives_a_bound_and_a_warning():
+    with pytest.warns(ss.AccuracyWarning, match="No failure"):
+        value = one_unit("uniform(5, 6)", 1).unreliability(1, **SIMULATE, runs=1000, seed=1)
+    assert value == 0 and value.error >= 1 - 0.05 ** (1 / 1000)
+
+
+def test_the_budget_ends_the_work_with_a_warning():
+    model = one_unit(1, 1)
+    with pytest.warns(ss.AccuracyWarning, match="seconds ran out"):
+        value = model.availability(1, **SIMULATE, rtol=1e-7, seconds=0.3, seed=1)
+    assert abs(value - (1 + math.exp(-2)) / 2) <= 2.5 * value.error < 0.1
+    with pytest.warns(ss.AccuracyWarning):
+        assert model.availability(1e15, **SIMULATE, seconds=0.1).error == math.inf
+
+
+def test_ctrl_c_ends_even_an_endless_run():
+    model = one_unit(1, 1)
+    model.availability(1, **SIMULATE, runs=100)
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        model.availability(1e15, **SIMULATE, seconds=1e6)
+
+
+def test_a_rare_failure_with_a_shared_crew():
+    pump = ss.Unit("pump", "erlang(2, mean=1e5)", "erlang(3, mean=8)", count=3)
+    model = ss.Model(ss.system([pump], works="pump"))
+    for measure in (model.unavailability, model.mtsf):
+        value, right = measure(**SIMULATE, seed=1, rtol=0.05), measure(method="phases")
+        assert not 1e-11 < right < 1e11 and abs(value - right) <= 2 * value.error
+
+
+def test_the_hazard_of_a_general_life():
+    value = one_unit("weibull(shape=3, scale=1)", 1).hazard(
+        [0, 0.5, 1], **SIMULATE, seed=1, rtol=0.03
+    )
+    assert (abs(value - np.array([0, 0.75, 3])) <= 2 * value.error).all()
+
+
+def test_a_system_that_may_never_fail_has_an_infinite_mtsf():
+    def moves(state):
+        return [("down", "uniform(0, 1)"), ("safe", 1e-7)] if state == "up" else []
+
+    assert ss.Model(ss.explore("up", moves)).mtsf(**SIMULATE, seed=1) == math.inf
+
+
+def test_auto_simulates_three_overlapping_clocks():
+    model = independent([("weibull(shape=2, scale=1)", "uniform(0, 1)")] * 3, "u0 or u1 or u2")
+    value = model.unavailability(seed=1, rtol=0.01)
+    assert (
+        value.method == "simulation"
+        and abs(value - (0.5 / (0.5 + math.gamma(1.5))) ** 3) <= 2 * value.error
+    )

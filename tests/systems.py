@@ -1,0 +1,133 @@
+"""Small systems that many tests use, and random ones."""
+
+import networkx as nx
+import numpy as np
+
+import statespace as ss
+
+
+def close(value, right, rtol=1e-8):
+    """Whether a result is within a tolerance, and within its own stated error."""
+    miss = abs(np.asarray(value) - right)
+    return (miss <= rtol * np.abs(right)).all() and (
+        miss <= value.error + 4e-16 * np.abs(right)
+    ).all()
+
+
+def agree(first, second):
+    """Whether two results are within their stated errors of each other."""
+    first_value, second_value = np.asarray(first), np.asarray(second)
+    if np.isinf(first_value).any() or np.isinf(second_value).any():
+        return (first_value == second_value).all()
+    return (
+        abs(first_value - second_value) <= first.error + second.error + 1e-15 * abs(first_value)
+    ).all()
+
+
+def timed(law):
+    return {"rate": law} if isinstance(law, int | float) else {"dist": law}
+
+
+def one_unit(life, repair):
+    g = nx.MultiDiGraph()
+    g.add_edge("up", "down", **timed(life))
+    g.add_edge("down", "up", **timed(repair), labels="repair")
+    return ss.Model(g)
+
+
+def queue(size, rate, repair):
+    """`size` − 1 units, one running and the rest cold, whose repair keeps its age."""
+    g = nx.MultiDiGraph()
+    for failed in range(size - 1):
+        g.add_edge(failed, failed + 1, rate=rate)
+        g.add_edge(failed + 1, failed, dist=repair, clock="repair", labels="repair")
+    return ss.Model(g, down=size - 1)
+
+
+def cold_standby(rate, repair):
+    return queue(3, rate, repair)
+
+
+def independent(units, works):
+    """Units, as pairs of life and repair, with a crew each, that run on while the system is down."""
+    named = [ss.Unit(f"u{k}", *laws) for k, laws in enumerate(units)]
+    return ss.Model(ss.system(named, works=works, crews=len(units), fail_while_down=True))
+
+
+def phase_law(rng, unit=1.0):
+    mean = unit * 10 ** rng.uniform(-0.7, 0.7)
+    if rng.random() < 0.6:
+        return ss.Erlang(int(rng.integers(2, 5)), mean=mean)
+    return ss.Mixture([ss.Exponential(mean=mean / 3), ss.Erlang(2, mean=2 * mean)], [0.6, 0.4])
+
+
+def smooth_law(rng, unit=1.0):
+    mean, shape = unit * 10 ** rng.uniform(-0.7, 0.7), rng.uniform(0.7, 3)
+    laws = [
+        ss.Weibull(shape=shape, scale=mean),
+        ss.Lognormal(mean=mean, cv=shape / 3),
+        ss.Gamma(shape=shape, scale=mean / shape),
+    ]
+    return laws[rng.integers(len(laws))]
+
+
+def any_law(rng, unit=1.0):
+    mean, kind = unit * 10 ** rng.uniform(-0.5, 0.7), rng.integers(7)
+    laws = [
+        ss.Deterministic(mean),
+        ss.Uniform(mean / 2, 1.5 * mean),
+        ss.Triangular(0, mean / 2, 2 * mean),
+        ss.Discrete([mean / 2, 1.7 * mean], [0.6, 0.4]),
+    ]
+    return laws[kind] if kind < len(laws) else smooth_law(rng, unit)
+
+
+def random_graph(seed, kind, law=any_law, unit=1.0, decades=0.7):
+    """A ring of states with chords, self-loops, branches, restarts and rewards; the last is down.
+
+    `kind` is "markov", "regenerative" or "overlapping". Times are in multiples of `unit`.
+    """
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 6))
+    g = nx.MultiDiGraph(initial=0)
+    for state in range(size):
+        g.add_node(state, up=state < size - 1, rewards={"gain": float(rng.uniform(-1, 3)) / unit})
+
+    def marks():
+        return {"labels": "event", "rewards": {"gain": -0.5}} if rng.random() < 0.5 else {}
+
+    def rate():
+        return 10 ** rng.uniform(-decades, decades) / unit
+
+    laws = {"a": law(rng, unit), "b": law(rng, unit)}
+    shared = set()
+    for state in range(size):
+        clocks = {
+            "markov": [],
+            "regenerative": [["a"], ["a"], [], [None], [None, None]][rng.integers(5)],
+            "overlapping": [["a", "b"], ["a", "b"], ["a"], ["b"]][rng.integers(4) * (state > 0)],
+        }[kind]
+        shared.update(clocks)
+        for clock in clocks:
+            timer = {"dist": laws.get(clock) or law(rng, unit), "clock": clock}
+            for prob in [0.3, 0.7] if clock and rng.random() < 0.3 else [None]:
+                g.add_edge(state, int(rng.integers(size)), **timer, prob=prob, **marks())
+        if kind == "overlapping" and len(clocks) == 1 and rng.random() < 0.4:
+            g.nodes[state]["paused"] = "ab".replace(clocks[0], "")
+        g.add_edge(state, (state + 1) % size, rate=rate(), labels="event")
+        if rng.random() < 0.6:
+            restart = "a" if "a" in shared and rng.random() < 0.3 else None
+            g.add_edge(state, int(rng.integers(size)), rate=rate(), restart=restart, **marks())
+    return g
+
+
+def measures(model, times, **options):
+    """One of each of the four questions, on states and on events."""
+    return [
+        model.mtsf(**options),
+        model.unavailability(**options),
+        model.frequency("event", **options),
+        model.unreliability(times, **options),
+        model.availability(times, **options),
+        model.count("event", times, **options),
+    ]

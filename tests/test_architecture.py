@@ -1,0 +1,75 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    {"__main__"},
+    {"cli"},
+    {"models"},
+    {"__init__"},
+    {"render", "formats"},
+    {"studies", "symbolic", "build", "summary"},
+    {"model"},
+    {"asking", "rewards"},
+    {"solvers"},
+    {"process"},
+    {"distributions"},
+    {"numerics"},
+]
+SOURCES = {
+    ".".join(("statespace", *path.relative_to(base).with_suffix("").parts)): path
+    for base, folder in ((ROOT / "statespace", "."), (ROOT, "models"))
+    for path in (base / folder).rglob("*.py")
+}
+
+
+def imports(path):
+    """The modules of this package that a file imports, at its top or later."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [[alias.name] for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names = [[f"{node.module}.{alias.name}", node.module] for alias in node.names]
+        else:
+            continue
+        for choices in names:
+            known = (n for c in choices for n in (c, f"{c}.__init__") if n in SOURCES)
+            yield from list(known)[:1]
+
+
+def depth(module):
+    return next((k for k, layer in enumerate(LAYERS) if module.split(".")[1] in layer), len(LAYERS))
+
+
+def test_imports_point_down_and_have_no_cycle():
+    links = [(name, other) for name, path in SOURCES.items() for other in imports(path)]
+    assert len(links) > 500
+    assert [(name, other) for name, other in links if depth(other) < depth(name)] == []
+    assert list(nx.simple_cycles(nx.DiGraph(links), length_bound=6)) == []
+
+
+def test_the_published_systems_use_only_the_public_api():
+    used = {
+        other for name, path in SOURCES.items() if ".models." in name for other in imports(path)
+    }
+    assert used == {"statespace.__init__"}
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import statespace",
+        "import statespace as ss; m = ss.Model(ss.models.three_unit(repair='uniform(0, 1)')); "
+        "m.mtsf(); m.availability(1)",
+        "import statespace as ss; ss.Model(ss.models.cold_spares(3, 'uniform(0, 1)')).mtsf()",
+    ],
+)
+def test_small_work_loads_nothing_heavy(code):
+    heavy = "{'numba', 'sympy', 'pandas', 'matplotlib', 'pygraphviz'}"
+    script = f"{code}; import sys; print(sorted({heavy} & sys.modules.keys()))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

@@ -1,0 +1,120 @@
+"""What must hold of every model, tried on random ones."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from systems import agree, any_law, measures, phase_law, random_graph, smooth_law
+
+import statespace as ss
+
+SEEDS = st.integers(0, 2**32)
+EXACT_KINDS = st.sampled_from(["markov", "regenerative"])
+TIMES = np.array([0.5, 2.0, 7.0])
+#: Whether a tolerance is met is tested elsewhere. Here every result is held to its stated error.
+pytestmark = pytest.mark.filterwarnings("ignore::statespace.AccuracyWarning")
+
+
+def assert_agree(first, second):
+    for one, other in zip(first, second, strict=True):
+        assert agree(one, other), (one, other)
+
+
+@given(SEEDS)
+def test_elimination_agrees_with_talbot_on_stiff_chains(seed):
+    model = ss.Model(random_graph(seed, "markov", decades=5))
+    assert_agree(measures(model, TIMES[1:2]), measures(model, TIMES[1:2], method="talbot"))
+
+
+@given(SEEDS)
+def test_the_regenerative_method_agrees_with_phases(seed):
+    model = ss.Model(random_graph(seed, "regenerative", phase_law, decades=2))
+    assert_agree(
+        measures(model, TIMES, method="regenerative"), measures(model, TIMES, method="phases")
+    )
+
+
+@given(SEEDS)
+def test_the_grid_of_ages_agrees_with_phases(seed):
+    model = ss.Model(random_graph(seed, "overlapping", phase_law))
+    options = {"method": "ages", "rtol": 1e-4}
+    assert_agree(measures(model, TIMES, **options), measures(model, TIMES, method="phases"))
+
+
+@given(
+    SEEDS,
+    st.sampled_from([("markov", any_law), ("regenerative", any_law), ("overlapping", smooth_law)]),
+)
+def test_simulation_agrees_with_the_deterministic_methods(seed, family):
+    model = ss.Model(random_graph(seed, *family))
+    simulated = measures(model, TIMES, method="simulation", rtol=0.02, seed=seed, seconds=3)
+    for one, other in zip(simulated, measures(model, TIMES, rtol=1e-3), strict=True):
+        # 2.7 half-widths are over five standard errors.
+        assert (abs(one - other) <= 2.7 * one.error + other.error).all(), (one, other)
+
+
+@given(SEEDS, EXACT_KINDS)
+def test_probabilities_lie_from_0_to_1_and_add_up_to_1(seed, kind):
+    model = ss.Model(random_graph(seed, kind))
+    for table in (model.probabilities().to_frame().T, model.probabilities([0, *TIMES])):
+        assert ((table >= 0) & (table <= 1)).all(axis=None)
+        assert np.allclose(table.sum(axis=1), 1, rtol=1e-8, atol=0)
+
+
+@given(SEEDS, EXACT_KINDS)
+def test_reliability_never_rises_and_stays_below_availability(seed, kind):
+    model, t = ss.Model(random_graph(seed, kind)), np.linspace(0, 6, 13)
+    reliability, availability = model.reliability(t), model.availability(t)
+    assert (np.diff(reliability) <= reliability.error[1:] + reliability.error[:-1]).all()
+    assert (reliability <= availability + reliability.error + availability.error).all()
+
+
+@given(SEEDS, EXACT_KINDS)
+def test_the_integral_of_reliability_is_the_mtsf(seed, kind):
+    model = ss.Model(random_graph(seed, kind, smooth_law))
+    log_t = np.arange(-24, 7, 0.05)
+    t = model.mtsf() * np.exp(log_t)
+    integral = 0.05 * t @ model.reliability(t, rtol=1e-6)
+    assert integral == pytest.approx(model.mtsf(), rel=1e-5)
+
+
+@given(SEEDS, EXACT_KINDS)
+def test_renaming_and_reordering_states_changes_nothing(seed, kind):
+    g, rng = random_graph(seed, kind), np.random.default_rng(seed)
+    shuffled = nx.MultiDiGraph(initial="s0")
+    shuffled.add_nodes_from((f"s{k}", g.nodes[k]) for k in rng.permutation(len(g)))
+    shuffled.add_edges_from(
+        (f"s{u}", f"s{v}", marks) for u, v, marks in list(g.edges(data=True))[::-1]
+    )
+    assert_agree(measures(ss.Model(g), TIMES), measures(ss.Model(shuffled), TIMES))
+
+
+@given(
+    SEEDS,
+    st.sampled_from(["markov", "regenerative", "regenerative", "overlapping"]),
+    st.sampled_from([1e-6, 1e6]),
+)
+def test_the_unit_of_time_only_rescales(seed, kind, unit):
+    law, rtol = (smooth_law, 1e-3) if kind == "overlapping" else (any_law, 1e-8)
+    plain = measures(ss.Model(random_graph(seed, kind, law)), TIMES, rtol=rtol)
+    scaled = measures(ss.Model(random_graph(seed, kind, law, unit)), TIMES * unit, rtol=rtol)
+    for one, other, factor in zip(plain, scaled, (unit, 1, 1 / unit, 1, 1, 1), strict=True):
+        assert (abs(one * factor - other) <= one.error * factor + other.error + 1e-13 * other).all()
+
+
+@given(SEEDS, st.sampled_from(["weibull(shape=1, scale={})", "scipy.weibull_min(1, scale={})"]))
+def test_an_exponential_written_as_weibull_gives_the_markov_answer(seed, text):
+    g = random_graph(seed, "markov")
+    markov = measures(ss.Model(g), TIMES)
+    for _, _, marks in g.edges(data=True):
+        marks["dist"] = text.format(1 / marks.pop("rate"))
+    assert_agree(markov, measures(ss.Model(g), TIMES))
+
+
+@given(SEEDS, EXACT_KINDS, st.sampled_from(["yaml", "json", "graphml", "xlsx", "csv"]))
+def test_save_then_load_gives_the_same_results(tmp_path, seed, kind, extension):
+    model, path = ss.Model(random_graph(seed, kind)), tmp_path / f"model.{extension}"
+    ss.save(model, path)
+    again = ss.load(path)
+    assert_agree([model.mtsf(), model.reward("gain", 2)], [again.mtsf(), again.reward("gain", 2)])
