@@ -106,7 +106,7 @@ def life_variance(model: ss.Model, rtol: float = 1e-8) -> float:
     if not 0 < (mean := model.mtsf()) < math.inf:
         raise ss.ModelError(f"a system whose MTSF is {mean:g} has no life to fit.")
     end = 2 * mean
-    while model.reliability(end, rtol=0.3) > max(rtol / 100, 1e-11):
+    while 1 - model.unreliability(end) > max(rtol / 100, 1e-11):
         end *= 1.3
     x, weights = np.polynomial.legendre.leggauss(80)
     t = end * (1 + x) / 2

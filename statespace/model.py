@@ -20,7 +20,7 @@ from statespace.process.declaration import Declaration
 from statespace.process.declaring import with_values
 from statespace.process.parameters import resolve
 from statespace.process.process import Kind, Process
-from statespace.solvers.interface import Reward
+from statespace.solvers.interface import Question, Reward
 
 if TYPE_CHECKING:
     from statespace.solvers.regenerative.embedded import Embedded
@@ -197,7 +197,8 @@ class Model:
 
         with self._asking(options) as call:
             times = None if t is None else np.ravel(t)
-            found = _level(call, rewards.each_state(call.process), times, FLOOR)
+            question: Question = "long_run" if t is None else "at"
+            found = call.ask(question, rewards.each_state(call.process), times, atol=FLOOR)
             value, error = call.columns(found, "the probability of a state", 1)
         states = pd.Index(self.states, name="state", tupleize_cols=False)
         if times is None:

@@ -49,7 +49,7 @@ def cold_standby(rate, repair):
 
 
 def independent(units, works):
-    """Units, as pairs of life and repair, with a crew each, that run on while the system is down."""
+    """Units, as pairs of life and repair, with a crew each, that run on through an outage."""
     named = [ss.Unit(f"u{k}", *laws) for k, laws in enumerate(units)]
     return ss.Model(ss.system(named, works=works, crews=len(units), fail_while_down=True))
 

@@ -47,10 +47,25 @@ def reachable(matrix: Matrix, sources: Array, passable: Array | None = None) -> 
     return found
 
 
+def _components(links: Matrix) -> tuple[int, Array]:
+    if not links.has_canonical_format:  # on a repeated entry, SciPy's search never ends
+        links = links.copy()
+        links.sum_duplicates()
+    count, component = csgraph.connected_components(links, connection="strong")
+    return count, component
+
+
+def has_cycle(matrix: Matrix) -> bool:
+    """Whether any state can be returned to."""
+    links = _links(matrix)
+    loops = links.indices == np.repeat(np.arange(links.shape[0]), np.diff(links.indptr))
+    return bool(loops.any() or _components(links)[0] < links.shape[0])
+
+
 def closed_class_of(matrix: Matrix) -> Array:
     """For each state, a number for its closed class; or −1 if it is in none."""
     links = _links(matrix)
-    count, component = csgraph.connected_components(links, connection="strong")
+    count, component = _components(links)
     closed = np.ones(count, dtype=bool)
     for first in range(0, len(component) if count > 1 else 0, _ROWS_AT_ONCE):
         starts = links.indptr[first : first + _ROWS_AT_ONCE + 1]

@@ -76,7 +76,7 @@ def visits_before_exit(moves: Array, exits: Array, initial: Array) -> Array | No
     if len(order) < len(exits):
         return None
     visits = np.empty(len(order))
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         visits[order] = expected_visits(moves[np.ix_(order, order)], exits[order], initial[order])
     return visits
 
@@ -140,5 +140,6 @@ def total_reward(moves: Array, initial: Array, rewards: Array) -> Array:
     if len(inner):
         exits = inner[:, recurrent].sum(axis=1)
         visits = visits_before_exit(inner[:, ~recurrent], exits, initial[~recurrent])
-        total = np.asarray(visits) @ rewards[~recurrent]
+        with np.errstate(invalid="ignore", over="ignore"):
+            total = np.asarray(visits) @ rewards[~recurrent]
     return np.where((rewards[recurrent] > 0).any(axis=0), np.inf, total)

@@ -65,7 +65,8 @@ class Factors:
                 loops.eliminate(*loops.unsigned(moves), pattern, *arrays, *stops[part : part + 2])
                 advance(part / len(stops))
         # Two parts cut off from each other by underflow cannot be weighed against each other.
-        cut_off = (self._pivots <= loops.NOTHING).sum() > 1 + (not exits.any())
+        vanished = int((self._pivots <= loops.NOTHING).sum())
+        cut_off, self._overflows = vanished > 1 + (not exits.any()), vanished > 0
         self._relative = np.inf if cut_off else 4 * EPSILON * (size + 4)
 
     @classmethod
@@ -90,4 +91,4 @@ class Factors:
             self._starts, self._later, self._onward, self._inward, self._pivots, x
         )
         times[self._order] = x
-        return times, factor, self._relative
+        return times, np.inf if self._overflows else factor, self._relative

@@ -79,11 +79,22 @@ class Piecewise:
         if not s.any():
             return np.tile(self.masses[:count].sum(axis=0), (len(s), 1))
         lows, widths = self.edges[:count], np.diff(self.edges)[:count]
-        flat = self.coefficients[:count].swapaxes(0, 1).reshape(TERMS * count, -1)
+        # A panel that is far below the rounding of the sum, once damped, is left out.
+        masses, damping = abs(self.masses[:count]), s.real.min()
+        least = np.exp(-damping * (lows + widths)) @ masses
+        used = (
+            masses * np.exp(-damping * lows)[:, None] > 1e-22 * least * (np.ptp(s.real) == 0)
+        ).any(axis=1)
+        lows, widths, count = lows[used], widths[used], int(used.sum())
+        flat = (
+            self.coefficients[: len(used)][used]
+            .swapaxes(0, 1)
+            .reshape(TERMS * count, masses.shape[1])
+        )
         parts = []
         for some in np.array_split(s.astype(complex), 1 + len(s) * count // _CHUNK):
             weights = widths[:, None] * np.exp(-lows[:, None] * some)
-            moments = (_moments(widths[:, None] * some / 2) * weights).reshape(len(flat), -1)
+            moments = (_moments(widths[:, None] * some / 2) * weights).reshape(len(flat), len(some))
             parts.append((flat.T @ moments.view(float)).view(complex).T)
         return np.concatenate(parts)
 

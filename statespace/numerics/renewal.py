@@ -64,10 +64,11 @@ def step_through(
             found, pieces = _panel(
                 equation, Piecewise(edges[: count + 2], coefficients[: count + 1])
             )
-            work += 3e5 + pieces * (2000 + 20 * size * size * columns) + (size * degree) ** 3 / 20
+            work += 1e6 + pieces * (6000 + 20 * size * size * columns) + (size * degree) ** 3 / 20
             if work > most_work:
                 raise TooMuchWork
-            allowed = rtol * abs(found).max(axis=0) + atol
+            slight = max(1, 1e-3 * high / (high - low))  # a narrow panel has little effect
+            allowed = slight * (rtol * abs(found).max(axis=0) + atol)
             excess = (abs(found[-2:]).sum(axis=0) / allowed).max()
             if excess > 1 and high - low > _NARROWEST * max(high, stops[0]):
                 width = (high - low) / (2 if excess < 1e4 else 4)

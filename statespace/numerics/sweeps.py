@@ -31,7 +31,8 @@ class Patience(NamedTuple):
     decay: float
 
 
-_FIRST_TRY, _WITH_TRAPS, _TO_THE_END = Patience(12, 0.9), Patience(36, 0.97), Patience(np.inf, 1)
+_FIRST_TRY, _WITH_TRAPS = Patience(12, 0.9), Patience(36, 0.97)
+_WHILE_HOPEFUL, _TO_THE_END = Patience(48, 0.985), Patience(np.inf, 1)
 
 
 class Stalled(Exception):
@@ -63,7 +64,7 @@ class Sweeps:
         if watched is not None:
             self._watched = [*watched.T, *([self._exits] if self._exits.any() else [])]
 
-    def anchor(self, start: Array, most_sweeps: int, more_anchors: bool) -> None:
+    def anchor(self, start: Array, most_sweeps: int, more_anchors: bool, to_the_end: bool) -> None:
         """Choose the anchors and solve their cycles, or raise `Stalled`."""
         self._most_sweeps, self._anchors = most_sweeps, np.array([np.argmax(start * self._inside)])
         self._order = np.flatnonzero(self._inside).astype(np.uint32)
@@ -85,7 +86,7 @@ class Sweeps:
             if not 0 < len(traps) <= room - len(self._anchors):
                 break
             self._anchors, self._watched = np.union1d(self._anchors, traps), None
-        return self._solve_cycles(_TO_THE_END)
+        return self._solve_cycles(_TO_THE_END if to_the_end else _WHILE_HOPEFUL)
 
     def _solve_cycles(self, patience: Patience) -> None:
         free = self._inside.copy()

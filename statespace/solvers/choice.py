@@ -103,7 +103,7 @@ def answer(
             goal = replace(goal, rtol=0, atol=0) if rtol is None and goal.runs else goal
             found = _ask(solver, question, reward, t, goal)
             limit = goal.allowed(found.value) * (found.error > goal.allowed(found.value)).any()
-            return Result(found, name, limit if found.caveat else np.inf + limit)
+            return Result(found, name, limit if found.caveat else 2 * found.error)
         return _signed(solver, name, question, reward, t, goal)
 
     if method == "auto":

@@ -102,6 +102,20 @@ class Answer(NamedTuple):
     caveat: str = ""
 
 
+def total_or_endless(value: Array, relative: float, endless: Array) -> Answer:
+    """Totals with a relative error. One that is infinite only by overflow has an infinite error."""
+    with np.errstate(invalid="ignore"):
+        error = np.where(
+            endless | (value == 0), 0, np.nan_to_num(value * relative, nan=np.inf, posinf=np.inf)
+        )
+    value = np.where(endless | np.isnan(value), np.inf, value)
+    return Answer(
+        value,
+        error,
+        "It is finite, but beyond the range of doubles." * np.isinf(value).any().item(),
+    )
+
+
 class Solver(ABC):
     """A method, set up on one process, in which every state can be reached.
 

@@ -30,13 +30,15 @@ _CHUNK = 2_000_000
 class _Lattice(NamedTuple):
     """The `laws` of n lives, group by group. Bit c of a set tells whether life c has ended.
 
-    `state` is the state of each set, and `edge[c]` what life c then fires, or −1.
+    `state` is the state of each set, and `edge[c]` what life c then fires, or −1. The first of
+    the `final` down states stands for them all.
     """
 
     laws: list[Distribution]
     groups: list[Dependence]
     state: Array
     edge: Array
+    final: Array
 
 
 def _lattice(process: Process) -> _Lattice | str:
@@ -61,6 +63,8 @@ def _lattice(process: Process) -> _Lattice | str:
             return f"the edges of state {shown(process.states[state])} are not one for each life"
         fires[life, state] = e
     after = np.where(fires >= 0, np.append(process.target, 0)[fires], np.arange(process.size))
+    final = np.flatnonzero((np.diff(process.indptr) == 0) & ~process.up)
+    after[np.isin(after, final)] = final[:1].sum()  # which unit failed last does not matter
     state, sets = start, np.arange(2 ** len(lives))
     for row in after:
         state = np.r_[state, row[state]]
@@ -73,7 +77,7 @@ def _lattice(process: Process) -> _Lattice | str:
     if len(distinct(instants)) < len(instants):
         return "two of its clocks may ring at the same instant"
     alone = [Dependence((c,), Independent()) for c in range(len(grouped), len(laws))]
-    return _Lattice(laws, [*process.dependence, *alone], state, fires[:, state])
+    return _Lattice(laws, [*process.dependence, *alone], state, fires[:, state], final)
 
 
 def _revives(process: Process, fires: Array) -> bool:
@@ -128,8 +132,14 @@ class Joint(Solver):
             table = (group.reshape(len(t), -1, 1) * table[:, None]).reshape(len(t), -1)
         return table
 
+    def _require_alike(self, reward: Reward) -> None:
+        earned = Reward(reward.per_time[self._lives.final]).dense()
+        if (earned != earned[:1]).any():
+            raise MethodError("the state in which it ends depends on the order of the failures")
+
     def _rates(self, reward: Reward, t: Array, densities: Array) -> Array:
         """(times, k) the rate of reward, given each life's (n, times) density."""
+        self._require_alike(reward)
         lives, size, parts = self._lives, 1, list[Array]()
         while (done := sum(map(len, parts))) < len(t):
             some = slice(done, done + size)
@@ -181,6 +191,7 @@ class Joint(Solver):
         )
 
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
+        self._require_alike(reward)
         value = reward.dense()[self._lives.state[-1]].astype(float)
         return Answer(value, np.zeros(len(value)))
 

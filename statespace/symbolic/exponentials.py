@@ -152,10 +152,10 @@ class Spectrum:
             return sympy.Add(*terms)
         root = sympy.Dummy("r")
         polynomial = shown(factor.as_expr()).subs(self._x, root)
-        return RootSum(polynomial, sympy.Lambda(root, residue(root, lambda x: x)))
+        return SumOverRoots(polynomial, sympy.Lambda(root, residue(root, lambda x: x)))
 
 
-class RootSum(sympy.Expr):  # type: ignore[misc]
+class SumOverRoots(sympy.Expr):  # type: ignore[misc]
     """Σ f(r) over the roots r of a polynomial. It is worked out once its coefficients are numbers.
 
     SymPy's own `RootSum` cannot take numbers for its symbols.

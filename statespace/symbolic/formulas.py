@@ -200,7 +200,10 @@ class ClosedForm:
         process, up = seen.process, rewards.up_time(whole).seen_in(seen).per_time[:, 0]
         moves: dict[int, dict[int, Any]] = {state: {} for state in range(process.size)}
         for i, j, rate in zip(
-            process.source.tolist(), process.target.tolist(), process.rate, strict=True
+            process.source.tolist(),
+            process.target.tolist(),
+            map(sympy.sympify, process.rate),
+            strict=True,
         ):
             if i != j:
                 moves[i][j] = moves[i].get(j, 0) + (

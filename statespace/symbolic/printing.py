@@ -10,7 +10,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.mathml import MathMLPresentationPrinter
 from sympy.printing.str import StrPrinter
 
-from statespace.symbolic.exponentials import RootSum
+from statespace.symbolic.exponentials import SumOverRoots
 from statespace.typesetting import latex_name, name_parts, unicode_name
 
 _OURS = re.compile(r"(p|psi|tau)((?:tilde)*)_([\d,]+)('*)")
@@ -69,7 +69,7 @@ class _Text(_PlusFirst, StrPrinter):  # type: ignore[misc]
     def _print_Infinity(self, formula: Any) -> str:
         return "∞"
 
-    def _print_RootSum(self, formula: RootSum) -> str:
+    def _print_SumOverRoots(self, formula: SumOverRoots) -> str:
         return f"Σ[{self._print(formula.args[0])} = 0] ({self._print(formula.args[1].expr)})"
 
 
@@ -145,7 +145,7 @@ class _MathML(_PlusFirst, MathMLPresentationPrinter):  # type: ignore[misc]
 
     _print_Derivative = _print_Subs
 
-    def _print_RootSum(self, formula: RootSum) -> Any:
+    def _print_SumOverRoots(self, formula: SumOverRoots) -> Any:
         sign = self._element(
             "munder",
             self._element("mo", "∑"),

@@ -64,7 +64,7 @@ def test_a_repair_log_of_a_thousand_values():
     log = np.random.default_rng(0).lognormal(1.5, 0.5, 1000)
     g, star = cold_standby(0.1, ss.Discrete(log)), np.exp(-0.1 * log).mean()
     assert close(g.mtsf(), (2 - star) / (0.1 * (1 - star)))
-    # Before a second repair can end, the system has failed once a second failure beats the first repair.
+    # No second repair can end by t, so failure comes during the first or the second.
     t = 1.9 * log.min()
     x = np.minimum(log, t)
     at_once = 1 - np.exp(-0.1 * x) - 0.1 * x * np.exp(-0.1 * t)

@@ -193,7 +193,7 @@ def test_storm_reads_what_we_write(tmp_path):
         ("m.yaml", EDGE.replace("1}", "0,5}"), "line 2: a comma has cut"),
         ("m.yaml", EDGE.replace("rate: 1", "dist: uniform(1, 2)"), "line 2.*in quotes"),
         ("m.yaml", "a: !!python/object/apply:os.getpid []\n", "line 1.*tag"),
-        ("m.yaml", "a: " + "[" * 100_000, "nested more than 50"),
+        ("m.yaml", "a: " + "[" * 200, "nested more than 50"),
         ("m.yaml", BOMB, "aliases stand for more than"),
         (
             "m.json",

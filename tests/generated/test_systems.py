@@ -97,7 +97,7 @@ def test_a_hidden_failure_is_repaired_after_its_test():
     [("priority-resume", 2 * 1.25), ("priority-restart", math.expm1(1) * (2 + 0.5))],
 )
 def test_an_interrupted_repair_resumes_or_restarts(order, time_out):
-    """B's fixed repair is interrupted at rate 0.5, for 0.5 on average; A is free when B fails or not."""
+    """B's repair is interrupted at rate 0.5, for 0.5 on average; and waits if A is out."""
     units = ss.Unit("A", rate(0.5), rate(2)), ss.Unit("B", rate(1e-9), "deterministic(2)")
     model = solved(*units, works="B", order=order, fail_while_down=True)
     assert model.mdt() == pytest.approx(time_out + 0.2 * 0.5, rel=1e-5)

@@ -77,10 +77,9 @@ def test_the_diagram_marks_each_kind_of_state():
 
 
 def test_values_and_shading_are_options():
-    shown = texts(
-        ss.draw(models.three_unit(repair="uniform(0, 2/mu)"), labels="values", shade=True)
-    )
-    assert {"0.045", "uniform(0, 1.33333)", "0.56"} <= set(shown)
+    model = ss.Model(models.three_unit(repair="uniform(0, 2/mu)"))
+    shown = texts(ss.draw(model, labels="values", shade=True))
+    assert {"0.045", "uniform(0, 1.33333)", f"{model.probability('S0'):.3g}"} <= set(shown)
 
 
 @pytest.mark.parametrize("own_positions", [False, True])

@@ -60,7 +60,15 @@ def test_a_long_birth_and_death_chain():
 def test_probabilities_may_span_more_than_doubles_do(initial):
     model = ss.Model.from_matrix(chains.birth_death(5000, 1.0, 2.0), down=[100], initial=initial)
     assert close(model.unavailability(), 2.0**-101)
-    assert ss.Model.from_matrix(chains.birth_death(5000, 1.0, 2.0), down=[4999]).mtsf() == math.inf
+
+
+@pytest.mark.parametrize("size", [200, 5000])
+def test_an_mtsf_beyond_doubles_is_warned_of(size):
+    with pytest.warns(ss.AccuracyWarning, match="beyond the range of doubles"):
+        assert (
+            ss.Model.from_matrix(chains.birth_death(size, 1.0, 100.0), down=[size - 1]).mtsf()
+            == math.inf
+        )
 
 
 def test_the_tandem_queue_has_its_published_mean():

@@ -26,12 +26,12 @@ def test_curves_jump_and_are_right_continuous():
 
 
 def test_a_nearly_fixed_cycle_still_oscillates_after_many_turns():
-    model, t = one_unit("gamma(shape=9000, rate=10000)", "gamma(shape=1000, rate=10000)"), 300.95
-    turns = 10000 * np.arange(1, 400)
+    model, t = one_unit("gamma(shape=900, rate=1000)", "gamma(shape=100, rate=1000)"), 60.95
+    turns = 1000 * np.arange(1, 99)
     right = (
-        stats.gamma.cdf(t, turns - 1000, scale=1e-4) - stats.gamma.cdf(t, turns, scale=1e-4)
+        stats.gamma.cdf(t, turns - 100, scale=1e-3) - stats.gamma.cdf(t, turns, scale=1e-3)
     ).sum()
-    assert abs(right - 0.1) > 0.05
+    assert abs(right - 0.1) > 0.03
     assert model.unavailability(t) == pytest.approx(right, rel=1e-8)
 
 

@@ -6,6 +6,7 @@ import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import integrate
 from systems import cold_standby, queue, random_graph
 
 import statespace as ss
@@ -19,14 +20,29 @@ def same(formula, right):
     return sympy.simplify(formula - right) == 0
 
 
+def integrated(formula):
+    """SymPy's own quadrature is slow."""
+
+    def number(integral):
+        variable, low, high = integral.limits[0]
+        integrand = sympy.lambdify(variable, integral.function, "math")
+        return sympy.Float(
+            integrate.quad(integrand, low, high, epsabs=0, epsrel=1e-12, limit=200)[0], 30
+        )
+
+    return formula.xreplace(
+        {integral: number(integral) for integral in formula.atoms(sympy.Integral)}
+    )
+
+
 def value(formula, params):
-    return complex(sympy.sympify(formula).subs(params).evalf(20)).real
+    return complex(integrated(sympy.sympify(formula).subs(params)).evalf(20)).real
 
 
 def from_kernel(form, formula, params):
     known = {sympy.Symbol(name): sympy.Float(x, 30) for name, x in params.items()}
     for symbol, definition in form.definitions.items():
-        known[symbol] = sympy.sympify(definition).subs(known).evalf(30)
+        known[symbol] = integrated(sympy.sympify(definition).xreplace(known)).evalf(30)
     return value(sympy.sympify(formula).xreplace(known), {})
 
 
@@ -178,7 +194,7 @@ def test_a_clock_kept_over_a_cycle_leaves_a_sum_over_roots():
     g = nx.MultiDiGraph([(0, 1, {"rate": "a"}), (1, 0, {"rate": "b"}), (1, "down", {"rate": "c"})])
     g.add_edges_from([(0, 0), (1, 0)], dist="deterministic(d)", clock="reset")
     params, formula = {"a": 1, "b": 2, "c": 0.5, "d": 1.5}, ss.closed_form(g).mtsf()
-    assert "RootSum" in str(formula)
+    assert "SumOverRoots" in str(formula)
     assert value(formula, params) == pytest.approx(ss.Model(g, params).mtsf(), rel=1e-9)
 
 

@@ -19,20 +19,20 @@ from statespace.numerics.piecewise import gauss, nodes
 from statespace.process.expansion import Phases
 from statespace.solvers.regenerative.race import density_at_nodes
 
-NODES = 4
+NODES = 5
 
 
 def mesh(law: Distribution, finest: float, level: int) -> Array:
-    """The edges of the cells: graded towards zero down to `finest`, and even through the bulk."""
+    """The edges of the cells: graded down to `finest`, and finer in the bulk at each level."""
     end = min(law._support()[1], float(law.isf(1e-9 * 0.03**level)))
     mean = float(law.mean())
     while end * law.sf(end) > mean * 1e-7 * 0.1**level and end < mean * 1e30:
         end *= 2
     low, high = (float(law.ppf(p)) for p in (0.1, 0.9))
-    width = max(high - low, high / 3, end * 1e-9) / 1.5
+    width = max(high - low, high / 3, end * 1e-9)
     x = np.r_[0, np.geomspace(min(finest, end) / 100, end, 2000)]
-    count = np.log1p(x / finest) / math.log(6) + 5 * np.arcsinh(x / width / 5) * 0.6
-    cells = math.ceil(max(count[-1], 3) * 1.4**level)
+    count = 0.4 * 1.12**level * np.log1p(x / finest) + 1.2 * 1.5**level * np.arcsinh(x / width)
+    cells = math.ceil(max(count[-1], 3 * 1.4**level))
     return np.interp(np.linspace(0, count[-1], cells + 1), count, x)
 
 

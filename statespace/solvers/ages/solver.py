@@ -23,8 +23,7 @@ from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 from statespace.solvers.regenerative import Regenerative
 
 _LEVELS = range(-1, 9)
-#: The factors of a grid take about unknowns^1.25 in memory and time, in each cycle of states.
-_MOST_UNKNOWNS, _MOST_PHASES = 500_000, 260
+_MOST_UNKNOWNS, _MOST_PHASES = 500_000, 200
 _CAVEAT = (
     "The finest grid of the clocks' ages was not enough: the value may lie beside a jump, or be "
     "far down a tail. method='simulation' gives a second opinion."

@@ -8,8 +8,9 @@ import numpy as np
 
 from statespace.arrays import Array, Matrix
 from statespace.numerics import elimination
+from statespace.numerics.classes import closed_class_of
 from statespace.numerics.propagator import Propagator
-from statespace.solvers.interface import Answer, Goal
+from statespace.solvers.interface import Answer, Goal, total_or_endless
 
 
 class DenseChain:
@@ -36,7 +37,9 @@ class DenseChain:
 
     def until_failure(self, rates: Array, goal: Goal) -> Answer:
         value = elimination.total_reward(self._moves, self._initial, rates)
-        return Answer(value, np.where(np.isinf(value), 0, value) * self._relative)
+        return total_or_endless(
+            value, self._relative, (closed_class_of(self._moves) >= 0) @ rates > 0
+        )
 
     def curve(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> Answer:
         chain, start = self._propagator, self._initial[None]

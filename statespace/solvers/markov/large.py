@@ -12,7 +12,7 @@ from statespace.errors import MethodError
 from statespace.numerics import elimination, krylov, sparse_loops
 from statespace.numerics.classes import closed_class_of
 from statespace.numerics.uniformisation import Uniformisation
-from statespace.solvers.interface import Answer, Goal
+from statespace.solvers.interface import Answer, Goal, total_or_endless
 from statespace.solvers.markov.occupancy import Occupancy
 
 _FEW_COLUMNS, _SMALL_CLASS = 4, 200
@@ -99,9 +99,7 @@ class SparseChain:
             times, factor, relative = self._times(~recurrent, self._initial, goal.rtol / 2, rates)
             with np.errstate(over="ignore"):
                 value = np.where(times @ rates > 0, factor, 0) * (times @ rates)
-        value = np.where(recurrent @ rates > 0, np.inf, value)
-        finite = np.where(np.isinf(value), 0, value)
-        return Answer(value, np.where(finite > 0, relative, 0) * finite)
+        return total_or_endless(value, relative, recurrent @ rates > 0)
 
     def curve(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> Answer:
         """Uniformise; where rate × time is too great for that, use Krylov's method."""

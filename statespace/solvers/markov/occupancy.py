@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from statespace.arrays import Array, Matrix
@@ -26,13 +29,16 @@ class Occupancy:
     ) -> None:  # fmt: skip
         self._moves, self._inside, self._start, self._shift = moves, inside, start, shift
         self._sweeps = Sweeps(moves, totals, inside, shift, rtol, watched)
-        self._attempts = [
-            (self._eliminated, _BAND),
-            (self._swept, _FIRST_SWEEPS),
-            (self._eliminated, _ELIMINATION),
-            (self._swept, _LAST_SWEEPS),
-            (self._eliminated, _LAST_ELIMINATION),
-        ][int(moves.nnz > _SPARSEST * len(inside)) :]
+        eliminated, swept = self._eliminated, self._swept
+        self._attempts: list[Callable[[], Factors | Sweeps | None]] = [
+            partial(swept, _FIRST_SWEEPS, more_anchors=True),
+            partial(eliminated, _ELIMINATION),
+            partial(swept, _LAST_SWEEPS, to_the_end=True),
+            partial(eliminated, _LAST_ELIMINATION),
+        ]
+        if moves.nnz <= _SPARSEST * len(inside):  # then an order with little fill is likely
+            cheap = partial(eliminated, _BAND), partial(swept, _FIRST_SWEEPS)
+            self._attempts[:2] = [*cheap, *self._attempts[1::-1]]
         self._method: Factors | Sweeps | None = None
 
     def _eliminated(self, work: float) -> Factors | None:
@@ -40,9 +46,9 @@ class Occupancy:
         moves = rows if self._inside.all() else rows[:, self._inside]
         return Factors.within(moves, rows @ ~self._inside + self._shift, work)
 
-    def _swept(self, work: float) -> Sweeps:
+    def _swept(self, work: float, more_anchors: bool = False, to_the_end: bool = False) -> Sweeps:
         sweeps = max(int(work / (self._moves.nnz + 3 * len(self._inside))), int(work / 1e7))
-        self._sweeps.anchor(self._start, sweeps, more_anchors=work == _FIRST_SWEEPS)
+        self._sweeps.anchor(self._start, sweeps, more_anchors, to_the_end)
         return self._sweeps
 
     def times(self, start: Array) -> tuple[Array, float, float]:
@@ -50,8 +56,7 @@ class Occupancy:
         while self._method or self._attempts:
             try:
                 if not self._method:
-                    attempt, work = self._attempts.pop(0)
-                    self._method = attempt(work)
+                    self._method = self._attempts.pop(0)()
                 if isinstance(self._method, Sweeps):
                     return self._method.times(start * self._inside)
                 if self._method:

@@ -43,13 +43,15 @@ def curve(kernel: Kernel, reward: Reward, t: Array, goal: Goal, cumulative: bool
     cost = 20 * kernel.size**3 + 3000 * sum(period.panels_summed for period in kernel.periods)
     most_terms = int(np.clip(_MOST_WORK / cost, _QUICK_TERMS // 2, _MOST_TERMS))
     if late.any():
-        late = improve(late, inversion.answer(t[late], min(_QUICK_TERMS, most_terms)))
+        late = improve(
+            late, inversion.answer(t[late], min(_QUICK_TERMS, most_terms), most_terms // 2)
+        )
     if late.any():
         least = goal.allowed(np.maximum(value[late] - error[late], 0)).min(axis=0)
         atol = np.maximum(least / 1e3, 1e-250)
         late = improve(late, stepped(kernel, cumulative, t[late], goal.rtol, atol))
     if late.any() and most_terms > _QUICK_TERMS:
-        late = improve(late, inversion.answer(t[late], most_terms))
+        late = improve(late, inversion.answer(t[late], most_terms, most_terms))
     if cumulative:
         value -= instant
     elif reward.per_event is None:

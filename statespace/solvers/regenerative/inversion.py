@@ -27,22 +27,29 @@ class Inversion:
         instants = [np.ones((1, len(period.atoms))) for period in kernel.periods]
         self._sudden = not cumulative and kernel.atoms(instants, 1).earned.any()
 
-    def answer(self, t: Array, most_terms: int) -> Answer:
-        """The values at ascending times, from no more than so many terms for each band of them."""
+    def answer(self, t: Array, most_terms: int, to_oscillate: int) -> Answer:
+        """The values at ascending times, from no more than so many terms for each band of them.
+
+        More may be used, up to `to_oscillate`, if they are known to reach the last oscillation.
+        """
         shape = len(t), self._kernel.width - self._kernel.size - 1
         value, error = np.zeros(shape), np.full(shape, np.inf)
         pending = np.arange(len(t))
         for damping in bromwich.DAMPING * np.array([1, 2, 4]):
             aliased = np.zeros(len(t), dtype=bool)
             for band in (pending[group] for group in bands(t[pending], 2)):
-                found, missed, aliased[band] = self._band(t[band], damping, most_terms)
+                found, missed, aliased[band] = self._band(
+                    t[band], damping, most_terms, to_oscillate
+                )
                 better = (missed < error[band]) | (damping == bromwich.DAMPING)
                 value[band] = np.where(better, found, value[band])
                 error[band] = np.where(better, missed, error[band])
             pending = np.flatnonzero(aliased)
         return Answer(value, error)
 
-    def _band(self, t: Array, damping: float, most_terms: int) -> tuple[Array, Array, Array]:
+    def _band(
+        self, t: Array, damping: float, most_terms: int, to_oscillate: int
+    ) -> tuple[Array, Array, Array]:
         """Values, errors, and a mask of the times at which more damping may help."""
         latest = float(t[-1])
         if (latest, damping) not in self._series:
@@ -50,8 +57,11 @@ class Inversion:
                 lambda s: self._transform(s, latest), latest, damping
             )
         series, count = self._series[latest, damping], bromwich.FEWEST_TERMS
-        while (hidden := self._resonance.hides(series.period, count)) and count < most_terms:
+        while (hidden := self._resonance.hides(series.period, count)) and count < max(
+            most_terms, to_oscillate
+        ):
             count *= 2
+        most_terms = max(most_terms, 2 * count)
         parts = np.array(series.at(t, bromwich.FEWEST_TERMS if hidden else count))
         value, truncation, rounding, aliasing = parts
         while not hidden and count < most_terms:

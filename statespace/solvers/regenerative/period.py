@@ -88,7 +88,9 @@ class Period(Tabulation):
     @property
     def panels_summed(self) -> int:
         """About how many panels a transform at a high frequency costs."""
-        return len(self.table.edges) if math.isinf(self._by_parts_from) else 10
+        masses = abs(self.table.masses)
+        weighty = int((masses > 1e-22 * masses.sum(axis=0)).any(axis=1).sum())
+        return weighty if math.isinf(self._by_parts_from) else 10
 
     def transform(self, s: Array, until: float) -> tuple[Array, Array]:
         """The transforms of the table and of the atoms, each of shape (len(s), columns)."""

@@ -17,7 +17,7 @@ from statespace.solvers.regenerative.race import distinct
 
 _MOST_KINKS = 3000
 _MOST_TABLE_ENTRIES = 30_000_000
-_MOST_WORK = 3e9
+_MOST_WORK = 6e9
 #: The mesh passes through every point where a derivative of up to this order jumps.
 _ORDERS = (5, 2, 1)
 _FEW_TIMES = 64
@@ -34,11 +34,11 @@ def stepped(kernel: Kernel, cumulative: bool, t: Array, rtol: float, atol: Array
         equation = _equation(kernel, cumulative, end)
         wanted = t if len(t) <= _FEW_TIMES else 2.0 ** np.ceil(np.log2(t))
         stops = distinct(np.r_[_kinks(kernel, end), wanted[wanted < end], end])[1:]
-        if len(stops) * len(equation.density.edges) * 30_000 > _MOST_WORK:
+        if len(stops) * len(equation.density.edges) * 60_000 > _MOST_WORK:
             return None
         fine, coarse = (
             renewal.step_through(equation, stops, degree, tight, np.r_[np.inf, atol], _MOST_WORK)
-            for degree, tight in ((14, max(rtol / 1e3, 2e-14)), (10, max(rtol / 1e2, 2e-13)))
+            for degree, tight in ((14, max(rtol / 100, 2e-14)), (10, max(rtol / 20, 2e-13)))
         )
     except renewal.TooMuchWork:
         return None

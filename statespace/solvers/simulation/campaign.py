@@ -28,8 +28,8 @@ from statespace.solvers.simulation.tables import Laws, Rules, Score
 _MOST_BATCHES, _FEWEST_BATCHES, _MOST_SUMS = 256, 32, 20_000_000
 _FIRST_EVENTS = 200_000
 _GRACE_SECONDS = 0.5
-#: With fewer batches that differ from the rest, the interval is that of a Poisson count.
-_FEW = 20
+#: If fewer than one batch in so many make up the variance, the interval is widened.
+_FEW = 10
 
 
 class Job(NamedTuple):
@@ -135,7 +135,7 @@ class Campaign:
                 excess = np.nan_to_num(ratios, nan=np.inf).max()
                 # Where nothing has varied yet, go on for as long as a small chance could matter.
                 unsure = not tally.vary.all() and done * goal.rtol < 30
-                unsure |= (~tally.vary & (tally.value == 0)).all() and self._events < 3e7
+                unsure |= (~tally.vary & (tally.value == 0)).all() and self._events + done < 2e7
                 if done >= most or (
                     excess <= 1 and not unsure and self._events + done >= _FIRST_EVENTS
                 ):
@@ -199,14 +199,21 @@ class Campaign:
             value = self._statistic(sums.sum(axis=0) / runs)
             if len(counts) < 2:
                 return Tally(
-                    value, np.full(value.shape, np.inf), value == value, runs, self._events, False
+                    value,
+                    np.full(value.shape, np.inf),
+                    np.full(value.shape, True),
+                    runs,
+                    self._events,
+                    False,
                 )
             without = self._statistic((sums.sum(axis=0) - sums) / (runs - counts))
             spread = np.sqrt((len(counts) - 1) * without.var(axis=0))
             blur = 1e-13 * abs(value)
             odd = (abs(without - np.median(without, axis=0)) * len(counts) > 10 * blur).sum(axis=0)
-            # A few events give a skewed count, which the usual interval covers too seldom.
-            widening = np.where(odd < _FEW, 1 + 1.2 / np.sqrt(np.maximum(odd, 1)), 1)
+            # A few events, or a few heavy scouts, give a skewed mean, which it would seldom cover.
+            shares = (without - without.mean(axis=0)) ** 2 / without.var(axis=0) / len(counts)
+            telling = np.nan_to_num(1 / (shares**2).sum(axis=0), nan=np.inf)
+            widening = np.where(telling < len(counts) / _FEW, 1 + 2 / telling, 1)
             error = special.stdtrit(len(counts) - 1, 0.975) * spread * widening + 10 * blur
         error = np.where(np.isnan(error), np.inf, error)
         return Tally(value, error, (odd > 0) | np.isinf(error), runs, self._events, False)

@@ -139,7 +139,7 @@ def _bin(times: Array, low: int, time: float) -> int:
 def _stay(score: Score, state: int, path: Array, until: float, sums: Array) -> None:
     """Earn for a stay. The total at the i-th time t is Σ sums[:i+1, 0] + t Σ sums[:i+1, 1]."""
     first, now, weight = int(path[_BIN]), path[_NOW], path[_WEIGHT]
-    last = _bin(score.times, first, until)
+    last = len(score.times) if until == math.inf else _bin(score.times, first, until)
     if first == last:
         _add(score, state, sums, first, 0, weight * (until - now))
         return

@@ -11,6 +11,7 @@ import numpy as np
 
 from statespace.arrays import Array
 from statespace.distributions.law import SAME_INSTANT
+from statespace.numerics.classes import has_cycle
 from statespace.numerics.krylov import bands
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 from statespace.solvers.simulation import surrogate, tables
@@ -85,6 +86,11 @@ class Simulation(Solver):
         return np.asarray((high - low) * span + events)
 
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
+        final = np.diff(self.process.indptr) == 0
+        if not has_cycle(self.process.links()):  # then nothing need be left to chance
+            ends = Reward(reward.per_time[final]).dense().astype(float)
+            if (ends == ends[0]).all():
+                return Answer(ends[0], 0 * ends[0])
         warm_up = surrogate.memory(self.process)
         if not math.isfinite(warm_up):
             nothing = np.full(reward.columns, np.nan)
