@@ -8,6 +8,7 @@ the matrix included. Storm is the `benchmark` extra, and is given its fastest se
 """
 
 import argparse
+import gc
 import importlib.util
 import multiprocessing
 import resource
@@ -20,7 +21,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-LIMIT_SECONDS = 120
+LIMIT_SECONDS = 90
 
 
 class Problem(NamedTuple):
@@ -163,6 +164,7 @@ def measure(work, variant, tool, results):
         value = np.array(solve(), dtype=float)
         seconds = time.perf_counter() - start
         best, spent, solve = min(best, seconds), spent + seconds, None
+        gc.collect()
         if spent > 10:
             break
     error = np.nan if problem.exact is None else np.max(abs(value / problem.exact - 1))

@@ -73,9 +73,11 @@ def cold_spares(
 
 
 def best_order(
-    lives: Sequence[Any], measure: Callable[[ss.Model], float] = ss.Model.mtsf
+    lives: Sequence[Any], measure: Callable[[ss.Model], float] | None = None
 ) -> tuple[tuple[int, ...], float]:
-    """The order of use, as positions in `lives`, that gives the greatest `measure`; and its value.
+    """The order of use, as positions in `lives`, that gives the greatest MTSF; and that value.
+
+    Another `measure`, a function of a model, may take the MTSF's place.
 
     With exponential lives the longest-lived unit goes last. With other laws that can be wrong, so
     every order that differs is tried.
@@ -95,7 +97,9 @@ def best_order(
         first, second, *spares = (kinds[unit] for unit in order)
         distinct.setdefault((*sorted((first, second)), *spares), order)
     values = {
-        order: measure(ss.Model(cold_spares(lives=[laws[unit] for unit in order])))
+        order: (measure or ss.Model.mtsf)(
+            ss.Model(cold_spares(lives=[laws[unit] for unit in order]))
+        )
         for order in distinct.values()
     }
     return max(values.items(), key=lambda item: item[1])

@@ -31,6 +31,9 @@ SOURCES = {
 def imports(path):
     """The modules of this package that a file imports, at its top or later."""
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test):
+            for statement in node.body:
+                statement.names = []
         if isinstance(node, ast.Import):
             names = [[alias.name] for alias in node.names]
         elif isinstance(node, ast.ImportFrom):

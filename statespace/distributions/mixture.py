@@ -11,6 +11,7 @@ from statespace.arrays import Array
 from statespace.distributions.discrete import require_probabilities
 from statespace.distributions.family import Value
 from statespace.distributions.law import Distribution
+from statespace.distributions.reading import as_law
 from statespace.errors import ModelError
 
 
@@ -26,8 +27,6 @@ class Mixture(Distribution):
     _family = "mixture"
 
     def __init__(self, parts: Iterable[object], weights: Iterable[Value]) -> None:
-        from statespace.distributions.reading import as_law  # which reads mixtures in turn
-
         self._require_one_of(("parts", "weights"), parts=parts, weights=weights)
         if isinstance(parts, str) or not isinstance(parts, Iterable):
             raise ModelError("mixture: parts must be a list of distributions.")

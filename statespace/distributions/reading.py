@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from numbers import Number
 
 from statespace import syntax
 from statespace.distributions import from_scipy
-from statespace.distributions.bounded import Triangular, Uniform
-from statespace.distributions.continuous import Erlang, Exponential, Gamma, Lognormal, Weibull
-from statespace.distributions.discrete import Deterministic, Discrete
 from statespace.distributions.family import call_arguments, from_call
 from statespace.distributions.law import Distribution
-from statespace.distributions.mixture import Mixture
-from statespace.distributions.phase_type import PhaseType
-from statespace.distributions.unspecified import General
 from statespace.errors import ModelError, shown
 
-LAWS: tuple[type[Distribution], ...] = (
-    *(Exponential, Deterministic, Uniform, Triangular, Erlang, Gamma, Weibull, Lognormal),
-    *(Discrete, Mixture, PhaseType, General),
-)
+
+def _laws(base: type[Distribution] = Distribution) -> Iterator[type[Distribution]]:
+    """The families that have a text form of their own. A mixture reads its parts here in turn."""
+    for family in base.__subclasses__():
+        if not issubclass(family, from_scipy.SciPyLaw):
+            yield from [family] * ("_family" in vars(family))
+            yield from _laws(family)
 
 
 def as_law(value: object) -> Distribution:
@@ -64,4 +62,4 @@ def _from_tree(node: syntax.Node) -> Distribution:
     if isinstance(node, syntax.Call) and node.name.startswith("scipy."):
         name = node.name.removeprefix("scipy.").removeprefix("stats.")
         return from_scipy.named(name, *call_arguments(node, _from_tree))
-    return from_call(node, LAWS, "distribution", _from_tree)
+    return from_call(node, _laws(), "distribution", _from_tree)

@@ -11,6 +11,7 @@ which bounds the rest of the series. A small change alone is never taken for a s
 
 from __future__ import annotations
 
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -19,9 +20,12 @@ from statespace.arrays import EPSILON, Array, Matrix
 from statespace.numerics import elimination
 from statespace.numerics import sparse_loops as loops
 from statespace.numerics.classes import search_order
+from statespace.numerics.compiled import thread_count
 from statespace.progress import progress
 
 _MOST_ANCHORS, _MOST_KEPT = 400, 100_000_000
+#: From so many transitions, two threads share a sweep. More would need more sweeps.
+_SHARED_FROM = 1_000_000
 
 
 class Patience(NamedTuple):
@@ -92,6 +96,14 @@ class Sweeps:
         free = self._inside.copy()
         free[self._anchors] = False
         self._free = self._order[free[self._order]]
+        parts = (
+            2
+            if self._moves.nnz > _SHARED_FROM and patience is _FIRST_TRY and thread_count() > 1
+            else 1
+        )
+        ends = np.linspace(0, len(free), parts + 1).astype(int)
+        orders = np.split(self._free, np.searchsorted(self._free, ends[1:-1]))
+        self._shares = list(zip(ends[:-1], ends[1:], orders, strict=True))
         self._cycles, self._relative = np.empty((len(self._anchors), len(free))), 0.0
         self._between = np.empty((len(self._anchors),) * 2)
         for row, anchor in enumerate(self._anchors):
@@ -104,12 +116,14 @@ class Sweeps:
     def _series(self, inflow: Array, patience: Patience) -> tuple[Array, float]:
         """The mean times before an anchor or the exit is reached, and their relative error."""
         total, before, block, done = np.zeros(len(inflow)), None, 2, 0
-        rtol = self._rtol / (2 * len(self._anchors) + 2)
-        with progress("Sweeping") as advance:
+        rtol = self._rtol / (2 * len(self._anchors))
+        parts = len(self._shares)
+        inflows = [inflow] + [np.zeros(len(inflow)) for _ in range(parts - 1)]
+        with progress("Sweeping") as advance, ThreadPoolExecutor(parts) as pool:
             while True:
                 term = np.zeros(len(inflow))
                 for _ in range(block):
-                    loops.sweep(*self._arrays, self._free, self._stay, inflow, term)
+                    self._sweep(pool, inflows, term)
                 total += term
                 done += block
                 advance(done / self._most_sweeps)
@@ -131,6 +145,22 @@ class Sweeps:
                         raise Stalled(flow, (term > before * _WITH_TRAPS.decay**block) & (term > 0))
                 before, block = (None, 2 * block) if done >= 24 * block else (term, block)
 
+    def _sweep(self, pool: Executor, inflows: list[Array], time: Array) -> None:
+        """Each thread sweeps its own range of states, and hands on what leaves it afterwards."""
+        for (low, high, _), own in zip(self._shares[1:], inflows[1:], strict=True):
+            own[low:high], inflows[0][low:high] = inflows[0][low:high], 0
+        jobs = [
+            (*self._arrays, order, self._stay, own, time)
+            for (_, _, order), own in zip(self._shares, inflows, strict=True)
+        ]
+        others = [pool.submit(loops.sweep, *job) for job in jobs[1:]]
+        loops.sweep(*jobs[0])
+        for other in others:
+            other.result()
+        for own in inflows[1:]:
+            inflows[0] += own
+            own.fill(0)
+
     def _share(self, term: Array, total: Array, rest: float) -> float:
         """The greatest share of the last term in a sum that is watched."""
         if self._watched is not None:
@@ -145,7 +175,7 @@ class Sweeps:
         If there is no exit, the vector is stationary and the factor infinite.
         """
         exits, arrivals = self._cycles @ self._exits, start[self._anchors].astype(float)
-        relative, before = self._relative * (2 * len(arrivals) + 2), np.zeros(len(start))
+        relative, before = self._relative * 2 * len(arrivals), np.zeros(len(start))
         np.fill_diagonal(self._between, 0)
         if self._exits[self._inside].any() and start[self._free].any():
             watched, self._watched = self._watched, None

@@ -6,7 +6,7 @@ Its states are those of the process, each with a phase for every clock that it h
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -58,60 +58,96 @@ def size(process: Process, counts: Mapping[int, int]) -> int:
     return sum(math.prod(counts[c] for c in process.held(state)) for state in range(process.size))
 
 
-def expanded(process: Process, phases: Mapping[int, Phases] | None = None) -> views.View:
-    """The chain, as a view of the process, with the `phases` of each clock's law or those given."""
-    if phases is None:
-        phases = {c: Phases.of(*clock.law._phases()) for c, clock in process.used_clocks.items()}
-    held = (sorted(process.held(state)) for state in range(process.size))
-    shapes = [{c: len(phases[c].initial) for c in clocks} for clocks in held]
-    first = np.cumsum([0] + [math.prod(shape.values()) for shape in shapes])
+def expanded(process: Process) -> views.View:
+    """The chain, as a view of the process."""
+    phases = {c: Phases.of(*clock.law._phases()) for c, clock in process.used_clocks.items()}
+    return _Expansion(process, phases, with_hubs=False).view()[0]
 
-    def combined(source: int, target: int, rate: object, factors: dict[int, _Factor]) -> _Factor:
-        """The moves between two states, as the product of what happens to each clock."""
+
+def through_hubs(process: Process, phases: Mapping[int, Phases]) -> tuple[views.View, Array]:
+    """The chain of other `phases`, and a mask of its *hubs*: states that take no time.
+
+    An edge that stops some clocks and starts others leads from each old phase to a hub, and from
+    there to each new phase. That makes a sum of moves where there would be a product.
+    """
+    return _Expansion(process, phases, with_hubs=True).view()
+
+
+class _Expansion:
+    """A *block* is a state or a hub, with a phase for each clock of its shape."""
+
+    def __init__(self, process: Process, phases: Mapping[int, Phases], with_hubs: bool) -> None:
+        self._process, self._phases = process, phases
+        edges = range(len(process.target)) if with_hubs else ()
+        starting = [e for e in edges if process.held(process.target[e]) - process.kept(e)]
+        self._hub = {edge: process.size + k for k, edge in enumerate(starting)}
+        self._origin = np.r_[: process.size, process.source[starting]]
+        held = [*map(process.held, range(process.size)), *map(process.kept, starting)]
+        self._shapes = [{c: len(phases[c].initial) for c in clocks} for clocks in held]
+        self._first = np.cumsum([0] + [math.prod(shape.values()) for shape in self._shapes])
+
+    def _between(
+        self, source: int, target: int, rate: object, changed: Mapping[int, _Factor]
+    ) -> _Factor:
+        """The moves between two blocks. A clock that is not `changed` keeps its phase."""
+        old, new = self._shapes[source], self._shapes[target]
         before, after, weight = np.zeros(1, int), np.zeros(1, int), np.array([rate])
-        for clock, factor in sorted(factors.items()):
-            before = np.add.outer(before * shapes[source].get(clock, 1), factor.before).ravel()
-            after = np.add.outer(after * shapes[target].get(clock, 1), factor.after).ravel()
+        for clock in sorted(old | new):
+            same = np.arange(old.get(clock, 0))
+            factor = changed.get(clock) or _Factor(same, same, np.ones(len(same), int))
+            before = np.add.outer(before * old.get(clock, 1), factor.before).ravel()
+            after = np.add.outer(after * new.get(clock, 1), factor.after).ravel()
             weight = np.multiply.outer(weight, factor.weight).ravel()
-        return _Factor(first[source] + before, first[target] + after, weight)
+        return _Factor(self._first[source] + before, self._first[target] + after, weight)
 
-    def factor(clock: int, ends: bool, fires: bool, begins: bool) -> _Factor:
-        initial, _, exits = phases[clock]
-        leaving = exits if fires else np.ones(len(exits) if ends else 1, int)
-        return _stored(np.multiply.outer(leaving, initial if begins else np.ones(1, int)))
+    def _replacing(
+        self, source: int, target: int, rate: object, kept: Collection[int], fired: int = -1
+    ) -> _Factor:
+        """The moves in which all clocks but those `kept` stop, or start afresh."""
+        old, new, changed = self._shapes[source], self._shapes[target], {}
+        for clock in (old | new).keys() - set(kept):
+            initial, _, exits = self._phases[clock]
+            leaving = exits if clock == fired else np.ones(old.get(clock, 1), int)
+            entering = initial if clock in new else np.ones(1, int)
+            changed[clock] = _stored(np.multiply.outer(leaving, entering))
+        return self._between(source, target, rate, changed)
 
-    def moves(state: int) -> Iterator[tuple[int, _Factor]]:
-        same = {
-            c: _Factor(np.arange(n), np.arange(n), np.ones(n, int))
-            for c, n in shapes[state].items()
-        }
+    def _moves(self, state: int) -> Iterator[tuple[int, _Factor]]:
+        """The moves out of a state and its hubs, each with the edge behind it, or −1."""
+        process = self._process
         for clock in process.running.get(state, ()):
-            yield -1, combined(state, state, 1, same | {clock: _stored(phases[clock].moves)})
+            yield -1, self._between(state, state, 1, {clock: _stored(self._phases[clock].moves)})
         for edge in process.edges_of(state):
             target, fired, kept = process.target[edge], process.clock[edge], process.kept(edge)
-            factors = {
-                c: same[c] if c in kept else factor(c, c in same, c == fired, c in shapes[target])
-                for c in same | shapes[target]
-            }
             rate = process.rate[edge] if fired < 0 else process.prob[edge]
-            yield edge, combined(state, target, rate, factors)
+            yield edge, self._replacing(state, self._hub.get(edge, target), rate, kept, fired)
+            if edge in self._hub:
+                yield -1, self._replacing(self._hub[edge], target, 1, kept)
 
-    initial = np.zeros(first[-1], dtype=process.initial.dtype)
-    for state in np.flatnonzero(process.initial).tolist():
-        fresh = {clock: factor(clock, False, False, True) for clock in shapes[state]}
-        start = combined(state, state, process.initial[state], fresh)
-        initial[start.after] = start.weight
-    nothing = -1, _Factor(first[:0], first[:0], process.rate[:0])
-    origins, parts = zip(nothing, *(m for s in range(process.size) for m in moves(s)), strict=True)
-    source, target, rate = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(source, kind="stable")
-    edges = np.repeat(origins, [len(part.weight) for part in parts])[order]
-    states = np.repeat(np.arange(process.size), np.diff(first))
-    indptr = np.searchsorted(source[order], np.arange(len(states) + 1))
-    chain = markov_process(
-        range(len(states)), initial, process.up[states], indptr, target[order], rate[order]
-    )
-    return views.whole(chain).within(states, edges)
+    def view(self) -> tuple[views.View, Array]:
+        process, first = self._process, self._first
+        initial = np.zeros(first[-1], dtype=process.initial.dtype)
+        for state in np.flatnonzero(process.initial).tolist():
+            fresh = {c: _stored(self._phases[c].initial[None]) for c in self._shapes[state]}
+            start = self._between(state, state, process.initial[state], fresh)
+            initial[start.after] = start.weight
+        nothing = -1, _Factor(first[:0], first[:0], process.rate[:0])
+        moves = (move for state in range(process.size) for move in self._moves(state))
+        origins, parts = zip(nothing, *moves, strict=True)
+        source, target, rate = (np.concatenate(column) for column in zip(*parts, strict=True))
+        order = np.argsort(source, kind="stable")
+        edges = np.repeat(origins, [len(part.weight) for part in parts])[order]
+        states = np.repeat(self._origin, np.diff(first))
+        arrays = (
+            np.searchsorted(source[order], np.arange(len(states) + 1)),
+            target[order],
+            rate[order],
+        )
+        chain = views.whole(
+            markov_process(range(len(states)), initial, process.up[states], *arrays)
+        )
+        reached = np.arange(len(states)) if chain.states is None else chain.states
+        return chain.within(states, edges), reached >= first[process.size]
 
 
 def _stored(matrix: Array) -> _Factor:

@@ -102,7 +102,8 @@ def answer(
         if name == "simulation":  # which has a caveat exactly when the user must be warned
             goal = replace(goal, rtol=0, atol=0) if rtol is None and goal.runs else goal
             found = _ask(solver, question, reward, t, goal)
-            limit = goal.allowed(found.value) * (found.error > goal.allowed(found.value)).any()
+            limit = goal.allowed(np.nan_to_num(found.value, posinf=0, neginf=0))
+            limit *= (found.error > limit).any()
             return Result(found, name, limit if found.caveat else 2 * found.error)
         return _signed(solver, name, question, reward, t, goal)
 

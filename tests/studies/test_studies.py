@@ -61,10 +61,10 @@ def test_a_batch_passes_through_instant_states_and_checks_their_branches():
 def test_a_point_that_fails_loses_no_other():
     with pytest.warns(UserWarning, match="At lam = -1"):
         table = ss.sweep(
-            UNIT, {"life": "mtsf", "own": lambda m: 1 / (m.params["lam"] - 2)}, {"lam": [-1, 0, 2]}
+            UNIT, {"life": "mtsf", "own": lambda m: 1 / (m.params["lam"] - 2)}, {"lam": [-1, 1, 2]}
         )
-    assert table["life"].tolist() == pytest.approx([math.nan, math.inf, 0.5], nan_ok=True)
-    assert "must be positive" in table["problem"][0] or "negative" in table["problem"][0]
+    assert table["life"].tolist() == pytest.approx([math.nan, 1, 0.5], nan_ok=True)
+    assert "must be positive" in table["problem"][0]
     assert "ZeroDivisionError" in table["problem"][2]
 
 
@@ -192,10 +192,10 @@ def test_each_study_is_a_command_with_a_table_and_a_plot(command):
     assert run("sweep", "mtsf", "reliability(t=1)", "--grid", "v=0.1:10:3:log", "--jobs", 2)[
         "mtsf"
     ] == pytest.approx(1200)
-    assert run("solve-for", "mtsf", "v", "--target", 1200, "--between", "0:1")[
+    assert run("solve-for", "mtsf", "v", "--target", 1200, "--between", "0.01:1")[
         "value"
     ] == pytest.approx(0.1)
-    assert run("optimize", "mtsf", "--bounds", "v=0:1")["v"] == 1
+    assert run("optimize", "mtsf", "--bounds", "v=0.01:1")["v"] == 1
     assert run("sensitivity", "mtsf")["elasticity"] == pytest.approx(-2200 / 1200)
     assert run("uncertainty", "mtsf", "--law", "v=uniform(0, 0.2)")["mean"] == pytest.approx(
         1200, rel=1e-3

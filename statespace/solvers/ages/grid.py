@@ -14,16 +14,17 @@ from statespace.arrays import Array, Matrix
 from statespace.errors import MethodError
 from statespace.numerics import krylov
 from statespace.numerics.classes import closed_classes
-from statespace.process.expansion import Phases, expanded
+from statespace.process.expansion import Phases, through_hubs
 from statespace.process.process import Process
 from statespace.solvers.interface import Goal, Reward
 
 
 class Grid:
-    """A process whose clocks have been replaced by `phases`."""
+    """A process whose clocks have been replaced by `phases`. What a hub holds is a flow."""
 
     def __init__(self, process: Process, phases: Mapping[int, Phases]) -> None:
-        self._process, self._view = process, expanded(process, phases)
+        self._process, (self._view, hubs) = process, through_hubs(process, phases)
+        self._timed = 1.0 * ~hubs
         chain = self._view.process
         moves = chain.matrix(chain.rate * (chain.source != chain.target)).copy()
         self._generator = sparse.csr_array(moves - sparse.diags_array(moves.sum(axis=1)))
@@ -54,7 +55,8 @@ class Grid:
     def _limit(self) -> Array:
         limit = np.zeros(len(self._initial))
         for members in self._classes:
-            limit[members] = _balance(self._generator[members][:, members], np.ones(members.sum()))
+            limit[members] = _balance(self._generator[members][:, members], self._timed[members])
+            limit[members] /= limit[members] @ self._timed[members]
         if len(self._classes) > 1:
             arrivals = self._initial + self._transient @ self._generator
             for members in self._classes:
@@ -63,18 +65,22 @@ class Grid:
 
     def long_run(self, reward: Reward) -> Array:
         """The reward per unit time."""
-        return np.asarray(self._limit @ self._rates(reward))
+        return np.asarray(self._limit * self._timed @ self._rates(reward))
 
     def until_failure(self, reward: Reward) -> Array:
         """The total reward for all time."""
         rates = self._rates(reward._replace(per_time=reward.dense()))
         endless = rates[np.any(self._classes, axis=0)].any(axis=0)
-        return np.where(endless, np.inf, self._transient @ rates)
+        return np.where(endless, np.inf, self._transient * self._timed @ rates)
 
     def curve(self, reward: Reward, t: Array, cumulative: bool, goal: Goal) -> tuple[Array, Array]:
         """Values at times within `krylov.SPAN` of each other, and the error of evaluating them."""
-        shifted = krylov.SHIFT / t[-1] * sparse.eye_array(len(self._initial)) - self._generator
-        solve = _factors(shifted.T).solve
+        shifted = krylov.SHIFT / t[-1] * sparse.diags_array(self._timed) - self._generator
+        factors = _factors(shifted.T)
+
+        def solve(masses: Array) -> Array:
+            return np.asarray(factors.solve(masses) * self._timed)
+
         return krylov.exponential(
             solve, self._initial, self._rates(reward), t, cumulative, lambda v: goal.allowed(v) / 8
         )

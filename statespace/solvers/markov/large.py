@@ -55,7 +55,7 @@ class SparseChain:
         elif self._asked or sparse.issparse(rates) or rates.shape[1] > _FEW_COLUMNS:
             limit, relative = self._limit = self._shares(goal.rtol / 4, None)
         else:
-            self._asked, (limit, relative) = True, self._shares(goal.rtol / 2, rates)
+            self._asked, (limit, relative) = True, self._shares(0.9 * goal.rtol, rates)
         value = limit @ rates
         return Answer(value, np.where(value > 0, relative, 0) * value)
 
