@@ -1,4 +1,4 @@
-"""Curves, published tables, sweeps, closed forms, files and start-up. Models are built anew each time.
+"""Curves, published tables, sweeps, closed forms, files and start-up.
 
 python benchmarks/small_models.py
 """

@@ -9,6 +9,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from statespace.asking import Options
+from statespace.errors import warn
 from statespace.estimate import Curve, Estimate
 from statespace.model import Model, parts_of
 
@@ -28,9 +29,18 @@ class Summary(NamedTuple):
     """The measures that need no time, then R(t) and P_up(t). `left_out` counts surplus labels."""
 
     entries: list[Entry]
-    reliability: Curve
-    availability: Curve
+    curves: dict[str, Curve]
     left_out: int
+
+    def by_time(self) -> list[tuple[str, ...]]:
+        """A table of the curves, with its header."""
+        curves = list(self.curves.values())
+        methods = ", ".join(dict.fromkeys(curve.method for curve in curves))
+        header = ("t", *(cell for curve in curves for cell in (curve.name, "Error")), "Method")
+        return [header] + [
+            (f"{t:.10g}", *(cell for curve in curves for cell in with_error(curve[k])), methods)
+            for k, t in enumerate(curves[0].t)
+        ]
 
 
 def summarise(
@@ -46,25 +56,31 @@ def summarise(
         entries.append(Entry(measure + call, title, value))
         return value
 
-    mtsf = add("mtsf", "MTSF")
-    add("availability", "Availability")
-    add("unavailability", "Unavailability")
-    if add("failure_frequency", "Failure frequency") > 0:
-        add("mut", "Mean up time")
-        add("mdt", "Mean down time")
-        add("mtbf", "MTBF")
+    names, curves = list({**process.state_rewards, **process.edge_rewards}), {}
+    if names and process.up.all():
+        warn("No state is down, so only labels and rewards are solved. Mark one, or use --down.")
+    else:
+        mtsf = add("mtsf", "MTSF")
+        add("availability", "Availability")
+        add("unavailability", "Unavailability")
+        if add("failure_frequency", "Failure frequency") > 0:
+            add("mut", "Mean up time")
+            add("mdt", "Mean down time")
+            add("mtbf", "MTBF")
+        times = telling_times(model, mtsf) if at is None else at
+        curves = {
+            name: getattr(model, name)(times, **options) for name in ("reliability", "availability")
+        }
     shares = [label for label in process.state_labels if process.selector.is_clear(label)]
     for label in shares[:_MOST_LABELS]:
         add("probability", f"Share of time in {label}", of=label)
     for label in process.event_labels[:_MOST_LABELS]:
         add("frequency", f"Frequency of {label}", of=label)
-    for name in {**process.state_rewards, **process.edge_rewards}:
+    for name in names:
         add("reward", f"{name} per unit time", name=name)
     left_out = len(process.state_labels) - len(shares[:_MOST_LABELS])
     left_out += len(process.event_labels[_MOST_LABELS:])
-    times = telling_times(model, mtsf) if at is None else at
-    curves = model.reliability(times, **options), model.availability(times, **options)
-    return Summary(entries, *curves, left_out)
+    return Summary(entries, curves, left_out)
 
 
 def telling_times(model: Model, mtsf: float) -> list[float]:

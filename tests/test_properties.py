@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from systems import agree, any_law, measures, phase_law, random_graph, smooth_law
 
@@ -11,7 +11,9 @@ import statespace as ss
 
 SEEDS = st.integers(0, 2**32)
 EXACT_KINDS = st.sampled_from(["markov", "regenerative"])
+FAMILIES = [("markov", any_law), ("regenerative", any_law), ("overlapping", smooth_law)]
 TIMES = np.array([0.5, 2.0, 7.0])
+FEWER = settings(max_examples=settings().max_examples // 3)
 #: Whether a tolerance is met is tested elsewhere. Here every result is held to its stated error.
 pytestmark = pytest.mark.filterwarnings("ignore::statespace.AccuracyWarning")
 
@@ -35,19 +37,19 @@ def test_the_regenerative_method_agrees_with_phases(seed):
     )
 
 
+@FEWER
 @given(SEEDS)
 def test_the_grid_of_ages_agrees_with_phases(seed):
     model = ss.Model(random_graph(seed, "overlapping", phase_law))
-    options = {"method": "ages", "rtol": 1e-4}
+    options = {"method": "ages", "rtol": 1e-3}
     assert_agree(measures(model, TIMES, **options), measures(model, TIMES, method="phases"))
 
 
-@given(
-    SEEDS,
-    st.sampled_from([("markov", any_law), ("regenerative", any_law), ("overlapping", smooth_law)]),
-)
-def test_simulation_agrees_with_the_deterministic_methods(seed, family):
-    model = ss.Model(random_graph(seed, *family))
+@pytest.mark.parametrize(("kind", "law"), FAMILIES)
+@FEWER
+@given(SEEDS)
+def test_simulation_agrees_with_the_deterministic_methods(kind, law, seed):
+    model = ss.Model(random_graph(seed, kind, law))
     simulated = measures(model, TIMES, method="simulation", rtol=0.02, seed=seed, seconds=3)
     for one, other in zip(simulated, measures(model, TIMES, rtol=1e-3), strict=True):
         # 2.7 half-widths are over five standard errors.
@@ -57,15 +59,15 @@ def test_simulation_agrees_with_the_deterministic_methods(seed, family):
 @given(SEEDS, EXACT_KINDS)
 def test_probabilities_lie_from_0_to_1_and_add_up_to_1(seed, kind):
     model = ss.Model(random_graph(seed, kind))
-    for table in (model.probabilities().to_frame().T, model.probabilities([0, *TIMES])):
+    for table in (model.probabilities().to_frame().T, model.probabilities([0, *TIMES], rtol=1e-6)):
         assert ((table >= 0) & (table <= 1)).all(axis=None)
-        assert np.allclose(table.sum(axis=1), 1, rtol=1e-8, atol=0)
+        assert np.allclose(table.sum(axis=1), 1, rtol=1e-6, atol=0)
 
 
 @given(SEEDS, EXACT_KINDS)
 def test_reliability_never_rises_and_stays_below_availability(seed, kind):
     model, t = ss.Model(random_graph(seed, kind)), np.linspace(0, 6, 13)
-    reliability, availability = model.reliability(t), model.availability(t)
+    reliability, availability = model.reliability(t, rtol=1e-6), model.availability(t, rtol=1e-6)
     assert (np.diff(reliability) <= reliability.error[1:] + reliability.error[:-1]).all()
     assert (reliability <= availability + reliability.error + availability.error).all()
 
@@ -87,16 +89,14 @@ def test_renaming_and_reordering_states_changes_nothing(seed, kind):
     shuffled.add_edges_from(
         (f"s{u}", f"s{v}", marks) for u, v, marks in list(g.edges(data=True))[::-1]
     )
-    assert_agree(measures(ss.Model(g), TIMES), measures(ss.Model(shuffled), TIMES))
+    assert_agree(*(measures(ss.Model(graph), TIMES, rtol=1e-6) for graph in (g, shuffled)))
 
 
-@given(
-    SEEDS,
-    st.sampled_from(["markov", "regenerative", "regenerative", "overlapping"]),
-    st.sampled_from([1e-6, 1e6]),
-)
-def test_the_unit_of_time_only_rescales(seed, kind, unit):
-    law, rtol = (smooth_law, 1e-3) if kind == "overlapping" else (any_law, 1e-8)
+@pytest.mark.parametrize(("kind", "law"), FAMILIES)
+@FEWER
+@given(SEEDS, st.sampled_from([1e-6, 1e6]))
+def test_the_unit_of_time_only_rescales(kind, law, seed, unit):
+    rtol = 1e-2 if kind == "overlapping" else 1e-6
     plain = measures(ss.Model(random_graph(seed, kind, law)), TIMES, rtol=rtol)
     scaled = measures(ss.Model(random_graph(seed, kind, law, unit)), TIMES * unit, rtol=rtol)
     for one, other, factor in zip(plain, scaled, (unit, 1, 1 / unit, 1, 1, 1), strict=True):

@@ -40,10 +40,7 @@ def solve(
 
 def _as_object(model: Model, summary: Summary) -> dict[str, Any]:
     values = {entry.call: entry.value for entry in summary.entries}
-    for name, curve in (
-        ("reliability", summary.reliability),
-        ("availability", summary.availability),
-    ):
+    for name, curve in summary.curves.items():
         for position, t in enumerate(curve.t.tolist()):
             values[f"{name}(t={repr(t).removesuffix('.0')})"] = curve[position]
     measures = {
@@ -64,11 +61,7 @@ def _print(model: Model, name: str, summary: Summary) -> None:
     print_table(("Measure", "Value", "Error", "Method"), rows, right=[1, 2])
     if summary.left_out:
         print_line(f"{summary.left_out} more labels are not shown.")
-    print_line()
-    curves = summary.reliability, summary.availability
-    methods = ", ".join(dict.fromkeys(curve.method for curve in curves))
-    points = [
-        (f"{t:.10g}", *with_error(curves[0][position]), *with_error(curves[1][position]), methods)
-        for position, t in enumerate(curves[0].t)
-    ]
-    print_table(("t", "R(t)", "Error", "P_up(t)", "Error", "Method"), points, right=range(5))
+    if summary.curves:
+        header, *points = summary.by_time()
+        print_line()
+        print_table(header, points, right=range(5))

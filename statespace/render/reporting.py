@@ -110,24 +110,19 @@ def _measures(summary: Summary) -> str:
 
 
 def _curves(model: Model, summary: Summary, options: Options) -> str:
+    if not summary.curves:
+        return _note("Left out, since no state is down.")
     rough: Options = {"rtol": 3e-3, **options}
-    reliability, availability, figures = summary.reliability, summary.availability, list[str]()
-    for measure in (
-        model.reliability,
-        model.unavailability if availability.min() > 0.999 else model.availability,
-    ):
+    availability, figures = summary.curves["availability"], list[str]()
+    level = model.unavailability if availability.min() > 0.999 else model.availability
+    for measure in (model.reliability, level):
         figure, (ax,) = plots.panels(1)
-        plots.plot(traced(model, partial(measure, **rough), reliability.t[-1]), ax)
+        plots.plot(traced(model, partial(measure, **rough), availability.t[-1]), ax)
         svg = plots.content(figure, "svg").decode()
         own_ids = re.sub(r'id="|href="#|url\(#', rf"\g<0>plot{len(figures)}", svg)
         figures.append(own_ids[own_ids.index("<svg") :])
-    rows = [
-        (f"{t:g}", *with_error(reliability[k]), *with_error(availability[k]))
-        for k, t in enumerate(reliability.t)
-    ]
-    return f'<div class="plots">{"".join(figures)}</div>' + _table(
-        ("t", "R(t)", "Error", "P_up(t)", "Error"), rows
-    )
+    header, *rows = summary.by_time()
+    return f'<div class="plots">{"".join(figures)}</div>{_table(header, rows)}'
 
 
 def _probabilities(model: Model, options: Options) -> str:

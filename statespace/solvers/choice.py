@@ -125,7 +125,7 @@ def answer(
 def _in_order(process: Process, question: Question) -> Iterator[str]:
     """The deterministic methods that apply, those that would be slow last."""
     slow = []
-    for name in _DETERMINISTIC:
+    for name in _DETERMINISTIC[: 1 if process.kind == "markov" else None]:
         if not (solver := solver_for(process, name)).obstacle(question):
             if solver.is_slow(question):
                 slow.append(name)

@@ -60,6 +60,15 @@ def test_bad_input_exits_with_2_and_no_traceback(command, arguments, message):
     assert code == 2 and message in err and "Traceback" not in err
 
 
+def test_a_model_without_a_down_state_is_solved_only_for_its_rewards(command):
+    Path("m.csv").write_text("from,to,rate,reward:cost\na,b,1,6\nb,a,2,\n")
+    code, out, err = command("solve", "m.csv", "--json")
+    assert code == 0 and "No state is down" in err
+    assert json.loads(out)["measures"]["reward(name='cost')"]["value"] == pytest.approx(4)
+    Path("m.csv").write_text("from,to,rate\na,b,1\n")
+    assert command("solve", "m.csv")[0] == 2
+
+
 def test_a_users_text_reaches_the_terminal_as_it_is(command):
     label = '[bold]<b>&"50%_$\x1b[31m'
     document = {

@@ -22,7 +22,8 @@ from statespace.solvers.ages.synchronised import synchronised
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 from statespace.solvers.regenerative import Regenerative
 
-_LEVELS = range(-1, 9)
+#: The coarsest level serves only a tolerance that is this rough.
+_LEVELS, _ROUGH = range(-2, 9), 5e-4
 _MOST_UNKNOWNS, _MOST_PHASES = 500_000, 200
 _CAVEAT = (
     "The finest grid of the clocks' ages was not enough: the value may lie beside a jump, or be "
@@ -87,7 +88,7 @@ class Ages(Solver):
         noise: list[Array] = []
         best = None
         with progress("Refining the grid of ages") as advance:
-            for level in _LEVELS:
+            for level in _LEVELS[goal.rtol < _ROUGH :]:
                 if (grid := self._grid(level, shortest)) is None:
                     break
                 value, error = solve(grid)
