@@ -5,7 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from statespace.cli import main
 
@@ -15,6 +15,7 @@ settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # a seed has nothing to shrink
     deadline=None,
     max_examples=12 * SCALE,
     suppress_health_check=list(HealthCheck),

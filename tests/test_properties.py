@@ -53,7 +53,7 @@ def test_simulation_agrees_with_the_deterministic_methods(kind, law, seed):
     simulated = measures(model, TIMES, method="simulation", rtol=0.02, seed=seed, seconds=3)
     for one, other in zip(simulated, measures(model, TIMES, rtol=1e-3), strict=True):
         # 2.7 half-widths are over five standard errors.
-        assert (abs(one - other) <= 2.7 * one.error + other.error).all(), (one, other)
+        assert np.all(abs(one - other) <= 2.7 * one.error + other.error), (one, other)
 
 
 @given(SEEDS, EXACT_KINDS)
@@ -100,7 +100,7 @@ def test_the_unit_of_time_only_rescales(kind, law, seed, unit):
     plain = measures(ss.Model(random_graph(seed, kind, law)), TIMES, rtol=rtol)
     scaled = measures(ss.Model(random_graph(seed, kind, law, unit)), TIMES * unit, rtol=rtol)
     for one, other, factor in zip(plain, scaled, (unit, 1, 1 / unit, 1, 1, 1), strict=True):
-        assert (abs(one * factor - other) <= one.error * factor + other.error + 1e-13 * other).all()
+        assert np.all(abs(one * factor - other) <= one.error * factor + other.error + 1e-13 * other)
 
 
 @given(SEEDS, st.sampled_from(["weibull(shape=1, scale={})", "scipy.weibull_min(1, scale={})"]))

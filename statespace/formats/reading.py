@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -117,20 +118,29 @@ def _all_states(
     entered = {edge[1] for edge in edges} | {
         str(initial if initial is not None or not edges else edges[0][0])
     }
-    spellings = {name.casefold(): name for name in names}
-    states = listed[:]
+    states, declared = listed[:], frozenset(names)
     for source, target, _, line in edges:
         for name in (source, target):
-            if name in names or (listed and not (name in left and name in entered)):
-                continue
-            if (other := spellings.setdefault(name.casefold(), name)) != name:
-                problems.add(
-                    line,
-                    f"states {name!r} and {other!r} differ only in letter case. If both are meant, "
-                    "declare both.",
-                )
-            names.add(name)
-            states.append((name, {}, line))
+            if name not in names and (not listed or (name in left and name in entered)):
+                names.add(name)
+                states.append((name, {}, line))
+    check_spellings({name: line for name, _, line in states}, declared, problems)
     if len(states) > len(listed):
         graph.setdefault("initial", edges[0][0])
     return states
+
+
+def check_spellings(
+    places: Mapping[str, str], declared: Collection[str], problems: Problems
+) -> None:
+    """Refuse names of states that a reader would take for one, unless both are `declared`."""
+    spellings: dict[str, str] = {}
+    for name, place in places.items():
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:").split())
+        other = spellings.setdefault(plain, name)
+        if other != name and not (name in declared and other in declared):
+            problems.add(
+                place,
+                f"states {name!r} and {other!r} ({places[other]}) differ only in letter case, "
+                "spaces or a final stop. If both are meant, declare each.",
+            )

@@ -8,7 +8,7 @@ from typing import Any
 
 from statespace.errors import ModelError, Problems, shown
 from statespace.formats.cells import Cell, Numerals
-from statespace.formats.reading import EDGE_KEYS
+from statespace.formats.reading import EDGE_KEYS, check_spellings
 from statespace.formats.values import Placed, decoded, encoded, flag, joined, split
 from statespace.process.attributes import READERS, near_miss
 
@@ -133,16 +133,7 @@ def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Probl
         else:
             explicit.add(name := marks.pop("from"))
             add(name, marks.places["from"], marks)
-    spellings: dict[str, str] = {}
-    for name in states:
-        other = spellings.setdefault(" ".join(name.casefold().split()), name)
-        if other != name and not {name, other} <= explicit:
-            problems.add(
-                states.places[name],
-                f"states {name!r} and {other!r} ({states.places[other]}) differ only in "
-                "letter case or "
-                "spaces. If both are meant, declare each in a row of its own.",
-            )
+    check_spellings(states.places, explicit, problems)
     return Placed("", {"states": states, "transitions": transitions})
 
 

@@ -107,6 +107,8 @@ def load(path: Path, up: Any, down: Any) -> Model:
         ):
             problems.add(f"sheet {title!r}", f"it would not be read.{hint}")
     problems.raise_if_any()
+    if not found["transitions"] and len(found["states"]) != 1:
+        raise ModelError(f"{path}, sheet {titles['transitions']!r}: it has no transitions.")
     numerals = tables.numerals_of(*(table for role, table in found.items() if role != "model"))
     marks = {
         role: [tables.attributes(record, numerals, problems) for record in table]

@@ -181,6 +181,7 @@ def test_storm_reads_what_we_write(tmp_path):
             "line 3, column D: a comma",
         ),
         ("m.csv", "from,to,rate\nUp,down,1\ndown,up,1\n", "line 3, column B: states 'up' and 'Up'"),
+        ("m.csv", "from,to,rate\na,b,1\nb.,down,1\n", "line 3, column A: states 'b.' and 'b'"),
         ("m.csv", "from,to,rate,up\na,b,1,yes\na,c,1,no\n", "line 3.*another 'up'"),
         ("m.csv", "from,to,rates\na,down,1\n", "line 1, column C.*Did you mean 'rate'"),
         ("m.csv", "from,to,rate\na,,1\n", "line 2: the row has no 'to'"),

@@ -66,7 +66,7 @@ class Ages(Solver):
         """The grid of a level, which resolves the time `shortest` too; None if it is too large."""
         process = self.process
         laws = {c: clock.law for c, clock in process.used_clocks.items()}
-        early = [float(law.ppf(0.2 * 0.4**level)) or law.mean() / 10 for law in laws.values()]
+        early = [float(law.ppf(min(0.2 * 0.4**level, 0.5))) or law.mean() / 10 for law in laws.values()]
         fastest = process.by_state(process.rate).max() + 1e-300
         finest = min(*early, 0.7**level / fastest, math.inf)
         usual = finest <= shortest * 0.7**level
