@@ -16,6 +16,7 @@ from statespace.arrays import Array, Matrix
 #: σ, in units of one over the latest time; and the ratio of the times that one σ serves.
 SHIFT, SPAN = 16.0, 16.0
 _MOST_ENTRIES = 150_000_000
+_NOISE = 2e-13
 
 
 def bands(t: Array, ratio: float) -> Iterator[slice]:
@@ -43,8 +44,14 @@ def exponential(
     most, shift = max(24, min(most, _MOST_ENTRIES // len(start))), SHIFT / t[-1]
     norm = np.linalg.norm(start)
     basis, small = np.empty((most + 1, len(start))), np.zeros((most + 1, most))
-    basis[0], earned, tries, check = start / norm, [], [], 8
+    basis[0], earned, tries, check = start / norm, list[Array](), list[Array](), 8
     best = np.zeros((len(t), rewards.shape[1])), np.full((len(t), rewards.shape[1]), np.inf)
+
+    def rounding() -> Array:
+        """A value that has decayed keeps the noise of what it was at first."""
+        early = abs(earned[0]) + abs(shift * small[: len(earned[:2]), 0] @ earned[:2])
+        return np.asarray(_NOISE * early * (t if cumulative else np.ones(len(t)))[:, None])
+
     for m in range(1, most + 1):
         earned.append(norm * (basis[m - 1] @ rewards))
         new = solve(basis[m - 1])
@@ -54,7 +61,7 @@ def exponential(
         small[m, m - 1] = np.linalg.norm(new)
         if m == len(start) or small[m, m - 1] * shift < 1e-100:
             value = _reduced(small[:m, :m], shift, t, cumulative) @ np.array(earned)
-            return value, 1e-10 * abs(value)
+            return value, 1e-10 * abs(value) + rounding()
         basis[m] = new / small[m, m - 1]
         if m in (check, most):
             check += 4 + m // 6
@@ -65,7 +72,7 @@ def exponential(
             best = np.where(better, tries[-1], best[0]), np.where(better, error, best[1])
             if (best[1] <= allowed(best[0])).all():
                 break
-    return best
+    return best[0], best[1] + rounding()
 
 
 def _reduced(small: Array, shift: float, t: Array, cumulative: bool) -> Array:
@@ -76,7 +83,11 @@ def _reduced(small: Array, shift: float, t: Array, cumulative: bool) -> Array:
         exponents = np.outer(t, rates)
         spurious = (rates.real > 0) & (abs(rates) > shift)  # a fast mode, on the wrong side
         exponents[:, spurious] = -exponents[:, spurious].conj()
-        modes = np.expm1(exponents) / exponents * t[:, None] if cumulative else np.exp(exponents)
+        modes = (
+            np.expm1(exponents + 1e-200) / (exponents + 1e-200) * t[:, None]
+            if cumulative
+            else np.exp(exponents)
+        )
         return np.asarray(((modes * weights) @ vectors.T).real)
     size = len(small)
     bordered = np.zeros((size + 1, size + 1))

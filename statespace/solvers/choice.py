@@ -87,8 +87,8 @@ def answer(
         solver = solver_for(process, name)
         if obstacle := solver.obstacle(question):
             raise MethodError(obstacle)
-        if t is not None and not len(t):
-            nothing = np.empty((0, reward.columns))
+        if (t is not None and not len(t)) or (name == "simulation" and reward.is_nothing):
+            nothing = np.zeros((reward.columns,) if t is None else (len(t), reward.columns))
             return Result(Answer(nothing, nothing), name, nothing)
         # Only a general model is held to a solver's looser default, unless that solver is named.
         strict = method == "auto" and process.kind != "general"

@@ -32,6 +32,11 @@ class Reward(NamedTuple):
         """k, the number of rewards."""
         return int(self.per_time.shape[1])
 
+    @property
+    def is_nothing(self) -> bool:
+        """Whether nothing is ever earned."""
+        return not any(abs(part).sum() for part in self if part is not None)
+
     def dense(self) -> Array:
         """`per_time` as a NumPy array."""
         return self.per_time if isinstance(self.per_time, np.ndarray) else self.per_time.toarray()

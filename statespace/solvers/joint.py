@@ -49,8 +49,8 @@ def _lattice(process: Process) -> _Lattice | str:
     grouped = [clock for group in process.dependence for clock in group.clocks]
     clocks = grouped + [clock for clock in process.used_clocks if clock not in grouped]
     rates = [process.rate[e] for e in process.edges_of(start[0]) if process.clock[e] < 0]
-    if len(clocks) + len(rates) > _MOST_CLOCKS:
-        return f"it has more than {_MOST_CLOCKS} lives"
+    if not 0 < len(clocks) + len(rates) <= _MOST_CLOCKS:
+        return f"it has {len(clocks) + len(rates)} lives, and not from 1 to {_MOST_CLOCKS}"
     lives = [(clock, 0) for clock in clocks] + [(-1, rate) for rate in rates]
     life_of = {life: c for c, life in enumerate(lives)}
     fires = np.full((len(lives), process.size), -1)

@@ -66,7 +66,9 @@ class Ages(Solver):
         """The grid of a level, which resolves the time `shortest` too; None if it is too large."""
         process = self.process
         laws = {c: clock.law for c, clock in process.used_clocks.items()}
-        early = [float(law.ppf(min(0.2 * 0.4**level, 0.5))) or law.mean() / 10 for law in laws.values()]
+        early = [
+            float(law.ppf(min(0.2 * 0.4**level, 0.5))) or law.mean() / 10 for law in laws.values()
+        ]
         fastest = process.by_state(process.rate).max() + 1e-300
         finest = min(*early, 0.7**level / fastest, math.inf)
         usual = finest <= shortest * 0.7**level
@@ -117,7 +119,11 @@ class Ages(Solver):
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
         if self._in_step:
             return self._in_step[0].until_failure(reward.seen_in(self._in_step[1]), goal)
-        return self._refined(lambda grid: (grid.until_failure(reward), np.zeros(1)), goal)
+        value, error, _ = self._refined(
+            lambda grid: (grid.until_failure(reward), np.zeros(1)), goal
+        )
+        # A total is one over a chance of failure, so if that may be zero, the total has no bound.
+        return Answer(abs(value), np.where(error > abs(value) / 2, np.inf, error), _CAVEAT)
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
         if self._in_step:
