@@ -14,7 +14,7 @@ from statespace.errors import ModelError, Problems, shown
 
 DEEPEST = 50
 _FLAGS = {
-    **dict.fromkeys(("true", "yes", "y", "on", "1", "1.0", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("true", "yes", "y", "x", "on", "1", "1.0", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "n", "off", "0", "0.0", "falsch", "faux", "falso"), False),
 }
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,300})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")

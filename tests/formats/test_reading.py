@@ -11,7 +11,7 @@ import statespace as ss
 TABLES = {
     "plain": b'from,to,rate,dist,up\nok,broken,0.5,,\nbroken,ok,,"uniform(1, 2)",no\n',
     "mark and CRLF": "\ufeffFrom, To ,RATE,Dist\r\n\r\n ok ,Down,0.5,\r\nDown,ok,,deterministic(1.5)\r\n".encode(),
-    "UTF-16 with tabs": "from\tto\trate\tdown\nλ\tμ\t5e−1\tFALSE\nμ\tλ\t1/1.5\t1\n".encode(
+    "UTF-16 with tabs": "from\tto\trate\tdown\nλ\tμ\t5e−1\tFALSE\nμ\tλ\t1/1.5\tx\n".encode(
         "utf-16"
     ),
     "Windows-1252": 'Pompes;;\nfrom;to;rate;dist\né;down;0,5;\ndown;é;;"uniform(0,5; 2,5)"\n'.encode(

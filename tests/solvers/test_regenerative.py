@@ -77,7 +77,7 @@ def test_the_embedded_chain_of_the_cold_standby():
 
 
 def test_a_block_of_many_states_agrees_with_its_phases():
-    model = queue(30, 0.8, "erlang(3, mean=1)")
+    model = queue(70, 0.8, "erlang(3, mean=1)")
     for ask in (lambda **o: model.mtsf(**o), lambda **o: model.count("repair", [2, 20], **o)):
         assert agree(ask(method="regenerative"), ask(method="phases"))
 

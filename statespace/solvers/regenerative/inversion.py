@@ -14,6 +14,7 @@ from statespace.solvers.regenerative.resonance import Resonance
 #: A loose tolerance could pass a series that has yet to see a narrow pulse.
 _LOOSEST = 1e-7
 _BATCH_ENTRIES = 8_000_000
+_MANY_STATES, _AMPLE_LEAK = 60, 0.03
 
 
 class Inversion:
@@ -110,7 +111,11 @@ class Inversion:
 
 
 def _earned(outcomes: Outcomes, leak: Array, initial: Array) -> Array:
-    visits = elimination.expected_visits(outcomes.moves, leak, initial)
+    """α (I − K)⁻¹ H. Where every row leaks enough, little cancels, and LAPACK is far quicker."""
+    quick, visits = (abs(leak).min(axis=1) > _AMPLE_LEAK) & (len(initial) > _MANY_STATES), 0 * leak
+    visits[~quick] = elimination.expected_visits(outcomes.moves[~quick], leak[~quick], initial)
+    for k in np.flatnonzero(quick):
+        visits[k] = np.linalg.solve(np.eye(len(initial)) - outcomes.moves[k].T, initial)
     return np.asarray(np.einsum("si,sik->sk", visits, outcomes.earned))
 
 
