@@ -94,8 +94,8 @@ class Ages(Solver):
                 if (grid := self._grid(level, shortest)) is None:
                     break
                 value, error = solve(grid)
-                values, noise = [*values[-2:], value], [*noise[-2:], error]
-                if len(values) == 3:
+                values, noise = [*values[-3:], value], [*noise[-1:], error]
+                if len(values) >= 3:
                     error = _error(values, noise)
                     if best is not None:  # a coarser answer stands unless this one belies it
                         keep = (best.error < error) & (
@@ -150,10 +150,13 @@ class Ages(Solver):
 
 
 def _error(values: list[Array], noise: list[Array]) -> Array:
-    """The error of the last of three values, from how they converge."""
+    """The error of the last of three or four values, from how they converge."""
     finite = np.nan_to_num(values, posinf=0, nan=np.nan)
-    earlier, later = abs(np.diff(finite, axis=0))
+    *first, earlier, later = abs(np.diff(finite, axis=0))
+    before = np.max(
+        [earlier, *(change / 4 for change in first)], axis=0
+    )  # in case it was small by luck
     with np.errstate(all="ignore"):
-        ratio = np.minimum(np.maximum(later - noise[1] - noise[2], 0) / (earlier + 1e-300), 0.9)
-    error = 2 * np.maximum(later * np.maximum(1, ratio / (1 - ratio)), earlier / 6) + 2 * noise[2]
+        ratio = np.minimum(np.maximum(later - sum(noise), 0) / (before + 1e-300), 0.9)
+    error = 2 * np.maximum(later * np.maximum(1, ratio / (1 - ratio)), earlier / 6) + 2 * noise[-1]
     return np.asarray(np.nan_to_num(error, nan=np.inf, posinf=np.inf) + 1e-12 * abs(finite[-1]))
