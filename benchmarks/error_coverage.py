@@ -72,7 +72,7 @@ STUDIES = {
     "markov": against("markov", {}, {"method": "talbot", "digits": 20}, TIMES[1:2], decades=5),
     "markov-large": sparse_markov,
     "regenerative": against("regenerative", {"method": "regenerative"}, PHASES, decades=2),
-    "ages": against("overlapping", {"method": "ages"}, PHASES),
+    "ages": against("overlapping", {"method": "ages", "rtol": 1e-3}, PHASES),
     "ages-smooth": ages_of_smooth_laws,
     "joint": joint,
     "simulation": against("overlapping", {"method": "simulation", "runs": 1000}, PHASES),
