@@ -2,8 +2,13 @@
 
 import networkx as nx
 import numpy as np
+from hypothesis import settings
+from hypothesis import strategies as st
 
 import statespace as ss
+
+#: Hypothesis mixes in constants from whatever is imported, so a wide range would vary between runs.
+SEEDS = st.sampled_from(range(settings().max_examples))
 
 
 def close(value, right, rtol=1e-8):

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from systems import agree, any_law, measures, phase_law, random_graph, smooth_law
+from systems import SEEDS, agree, any_law, measures, phase_law, random_graph, smooth_law
 
 import statespace as ss
 
-SEEDS = st.integers(0, 2**32)
 EXACT_KINDS = st.sampled_from(["markov", "regenerative"])
 FAMILIES = [("markov", any_law), ("regenerative", any_law), ("overlapping", smooth_law)]
 TIMES = np.array([0.5, 2.0, 7.0])

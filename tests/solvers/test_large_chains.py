@@ -3,10 +3,9 @@ import math
 import chains
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import example, given
 from scipy import sparse
-from systems import agree, close
+from systems import SEEDS, agree, close
 
 import statespace as ss
 from statespace.solvers.markov import occupancy, solver
@@ -79,7 +78,8 @@ def test_the_tandem_queue_has_its_published_mean():
 
 
 @pytest.mark.parametrize("work", [0, 3e8], ids=["sweeps", "elimination"])
-@given(st.integers(0, 2**32))
+@given(seed=SEEDS)
+@example(seed=8015)  # a value that has decayed to nothing by a huge time
 def test_the_sparse_route_agrees_with_the_dense_one_on_any_structure(work, seed):
     rng = np.random.default_rng(seed)
     size = int(rng.integers(3, 40))

@@ -7,7 +7,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate
-from systems import cold_standby, queue, random_graph
+from systems import SEEDS, cold_standby, queue, random_graph
 
 import statespace as ss
 from statespace import models
@@ -171,7 +171,7 @@ def simple_law(rng, unit):
     return [ss.Deterministic(x), ss.Uniform(0, x), ss.Erlang(2, mean=x)][rng.integers(3)]
 
 
-@given(st.integers(0, 2**32), st.sampled_from(["markov", "regenerative"]))
+@given(SEEDS, st.sampled_from(["markov", "regenerative"]))
 def test_random_graphs_match_the_numerical_engine(seed, kind):
     g = random_graph(seed, kind, simple_law)
     for _, _, marks in g.edges(data=True):

@@ -96,7 +96,9 @@ class Ages(Solver):
                 value, error = solve(grid)
                 values, noise = [*values[-3:], value], [*noise[-1:], error]
                 if len(values) >= 3:
-                    error = _error(values, noise)
+                    error = _error(values, noise) * (
+                        2 if level < 1 else 1
+                    )  # coarse ones are erratic
                     if best is not None:  # a coarser answer stands unless this one belies it
                         keep = (best.error < error) & (
                             abs(best.value - value) <= best.error + error
