@@ -117,7 +117,7 @@ class Asking:
             value = np.where(y == 0, np.inf, x / np.where(y == 0, 1, y))
             rounding = EPSILON if self._arithmetic is DOUBLES else 0
             spread = np.where(y > dy, (dx + value * dy) / np.where(y > dy, y - dy, 1), np.inf)
-            error = np.where((y == 0) & (dy == 0), 0, spread + rounding * value)
+            error = np.where(((y == 0) & (dy == 0)) | (x == np.inf), 0, spread + rounding * value)
             allowed = (top.result.allowed + value * bottom.result.allowed) / np.where(y == 0, 1, y)
         allowed = np.where(y == 0, 1, 1.01 * allowed)
         result = choice.Result(Answer(value, error, caveat or other), bottom.result.method, allowed)
