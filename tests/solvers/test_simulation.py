@@ -1,5 +1,6 @@
 import _thread
 import math
+import signal
 import threading
 
 import numpy as np
@@ -54,12 +55,15 @@ def test_the_budget_ends_the_work_with_a_warning():
         assert model.availability(1e15, **SIMULATE, seconds=0.1).error == math.inf
 
 
-def test_ctrl_c_ends_even_an_endless_run():
+def test_ctrl_c_ends_even_an_endless_run(request):
+    # A job that a shell starts in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     model = one_unit(1, 1)
     model.availability(1, **SIMULATE, runs=100)
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
-        model.availability(1e15, **SIMULATE, seconds=1e6)
+        model.availability(1e15, **SIMULATE, seconds=60)
 
 
 def test_a_rare_failure_with_a_shared_crew():
