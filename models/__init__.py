@@ -17,9 +17,3 @@ __all__ = [
     "three_unit",
     "weibull_fits",
 ]
-
-#: The function behind each name that commands accept.
-_BUILT_IN = {
-    build.__name__.replace("_", "-"): build
-    for build in (three_unit, three_failure_modes, standby, cold_spares, fgm_parallel, fgm_spares)
-}

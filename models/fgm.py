@@ -119,7 +119,8 @@ class _Chain:
     def __init__(self, law: Any, alpha: float, points: int) -> None:
         self._law, self._alpha = law, alpha
         self._log_x = np.linspace(np.log(1e-13 * law.isf(0.5)), np.log(law.isf(1e-22)), points)
-        self._x, steps = np.exp(self._log_x), np.linspace(-3.2, 3.2, points // 6)
+        self._x = np.exp(self._log_x)
+        steps = np.linspace(-3.2, 3.2, points // 6)
         # Tanh-sinh quadrature over the fresh life's chance q of being outlived.
         self._q = 1 / (1 + np.exp(np.pi * np.sinh(steps)))
         self._weights = np.cosh(steps) / np.cosh(np.pi * np.sinh(steps) / 2) ** 2
@@ -133,7 +134,8 @@ class _Chain:
     def _race(self, old: Survival) -> tuple[float, float]:
         """The means of the lesser and of the greater of an old life and a fresh one."""
         a, b = old(self._x), self._beyond[:, 0]
-        both, step = a * b * (1 + self._alpha * (1 - a) * (1 - b)), self._log_x[1] - self._log_x[0]
+        both = a * b * (1 + self._alpha * (1 - a) * (1 - b))
+        step = self._log_x[1] - self._log_x[0]
         return float(both @ self._x * step), float((a + b - both) @ self._x * step)
 
     def _survivors(self, old: Survival) -> list[tuple[float, Survival]]:

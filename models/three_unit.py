@@ -55,7 +55,9 @@ def three_unit(
     g.add_nodes_from(down, up=False, labels="busy", rewards={"profit1": "-K1"})
 
     done = {"labels": "repair", "rewards": {"profit2": "-K2"}}
-    a_fails, b_fails, c_fails = {"rate": "lam"}, {"rate": "alpha1*(1-r)"}, {"rate": "alpha2*(1-r)"}
+    a_fails = {"rate": "lam"}
+    b_fails = {"rate": "alpha1*(1-r)"}
+    c_fails = {"rate": "alpha2*(1-r)"}
     if correlated:
         b_fails = {"dist": "exponential(rate=alpha1*(1-r))", "clock": "life of B"}
         c_fails = {"dist": "exponential(rate=alpha2*(1-r))", "clock": "life of C"}
@@ -64,7 +66,8 @@ def three_unit(
         g.add_node("S6", paused="life of C")
         g.add_node("S7", paused="life of B")
     a_mended = done | ({"rate": "mu"} if repair is None else {"dist": repair})
-    b_mended, c_mended = done | {"rate": "beta1"}, done | {"rate": "beta2"}
+    b_mended = done | {"rate": "beta1"}
+    c_mended = done | {"rate": "beta2"}
 
     g.add_edge("S0", "S1", **b_fails)
     g.add_edge("S0", "S2", **c_fails)

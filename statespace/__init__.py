@@ -69,6 +69,7 @@ _LATER = {
 }
 
 if _TYPE_CHECKING:
+    __version__: str
     from statespace.build import Unit, explore, system
     from statespace.formats import load, save
     from statespace.render import draw, plot, report
@@ -77,6 +78,8 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return _import_module("importlib.metadata").version("statespace-reliability")
         if name == "models":
             return _import_module("statespace.models")
         for package, names in _LATER.items():

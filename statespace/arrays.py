@@ -1,4 +1,4 @@
-"""Names for the array types in use."""
+"""Names for the array types in use, and the limits of doubles."""
 
 from typing import Any, TypeAlias
 
@@ -13,3 +13,5 @@ Matrix: TypeAlias = Any
 EPSILON = float(np.finfo(float).eps)
 #: Values below this have lost digits to underflow.
 TINY = 1e-300
+#: Stands for an infinite density, where infinity times zero must be zero.
+HUGE = 1e250

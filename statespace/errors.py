@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from inspect import currentframe
+from itertools import islice
 
 _MOST_LISTED = 40
+_MOST_SEARCHED = 5000
 
 
 class StatespaceError(Exception):
@@ -53,7 +55,8 @@ class Problems:
         lines = list(self.found)[:_MOST_LISTED]
         if count > _MOST_LISTED:
             lines.append(f"... and {count - _MOST_LISTED} more.")
-        return "\n  ".join([f"{self.subject} has {count} problem{'s' * (count > 1)}", *lines])
+        heading = f"{self.subject} has {count} {'problem' if count == 1 else 'problems'}"
+        return "\n  ".join([heading, *lines])
 
     def raise_if_any(self) -> None:
         """Raise one `ModelError` for all that was recorded."""
@@ -63,9 +66,21 @@ class Problems:
 
 def did_you_mean(word: object, known: Iterable[object], closeness: float = 0.6) -> str:
     """A sentence, with a leading space, that offers the known name nearest to `word`, if any."""
-    names = {str(name).casefold(): name for name, _ in zip(known, range(5000), strict=False)}
+    names = {str(name).casefold(): name for name in islice(known, _MOST_SEARCHED)}
     near = difflib.get_close_matches(str(word)[:100].casefold(), names, 1, closeness)
     return f" Did you mean {names[near[0]]!r}?" if near else ""
+
+
+def suggestion(word: object, known: Collection[object]) -> str:
+    """`did_you_mean`; or if no name is near, a sentence that lists them."""
+    return did_you_mean(word, known) or f" There are {listed(known, most=20) or 'none'}."
+
+
+def require_known(names: Iterable[object], known: Collection[object], noun: str) -> None:
+    """Refuse the first of the names that is not known."""
+    for name in names:
+        if not any(name == other for other in known):
+            raise ModelError(f"unknown {noun} {shown(name)}.{suggestion(name, known)}")
 
 
 def shown(value: object, width: int = 60) -> str:

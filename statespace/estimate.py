@@ -60,6 +60,11 @@ class Curve(np.ndarray[Any, np.dtype[np.float64]]):
         The method that produced the values.
     name : str
         The measure, as a plot labels it.
+
+    Examples
+    --------
+    >>> Curve([0.9, 0.5], t=[1, 10], error=[1e-9, 2e-9], method="markov")[1]
+    Estimate(0.5, error=2e-09, method='markov')
     """
 
     t: Array

@@ -17,11 +17,11 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 from statespace import syntax
-from statespace.errors import ModelError, did_you_mean, shown
+from statespace.errors import ModelError, shown, suggestion
 from statespace.syntax import Call, Chain, Name, Negative, Node, Number, Power
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-_FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
+FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,8 +172,8 @@ def _names(node: Node, text: str) -> Iterator[str]:
             operands = (base, exponent)
         case Chain(first, rest):
             operands = (first, *(operand for _, operand in rest))
-        case Call(name) if name not in _FUNCTIONS:
-            hint = did_you_mean(name, _FUNCTIONS) or f" There are {', '.join(_FUNCTIONS)}."
+        case Call(name) if name not in FUNCTIONS:
+            hint = suggestion(name, FUNCTIONS)
             raise ModelError(f"unknown function {shown(name)} in {shown(text)}.{hint}")
         case Call(name, operands, keywords):
             several = name in ("min", "max")

@@ -16,6 +16,7 @@ from statespace.errors import ModelError, did_you_mean, shown
 
 PathLike: TypeAlias = str | os.PathLike[str]
 MOST_BYTES = 200_000_000
+PICTURES = (".svg", ".png", ".pdf")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -67,7 +68,8 @@ def read_text(path: Path, most: int = MOST_BYTES) -> str:
     content = read_bytes(path, most)
     encodings = [name for mark, name in _MARKS.items() if content.startswith(mark)][:1]
     if not encodings:
-        even, odd = content[:200:2].count(0), content[1:200:2].count(0)
+        even = content[:200:2].count(0)
+        odd = content[1:200:2].count(0)
         wide = max(even, odd) > len(content[:200]) / 4
         encodings = ["utf-16-be" if even > odd else "utf-16-le"] if wide else ["utf-8", "cp1252"]
     for encoding in encodings:

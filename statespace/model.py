@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from statespace import rewards
-from statespace.asking import FLOOR, Asking, Found, Options, asking
+from statespace.asking import FLOOR, Asking, Query, numerically
 from statespace.errors import ModelError, Problems, shown
 from statespace.estimate import Estimate
 from statespace.expressions import DOUBLES
+from statespace.options import Options
 from statespace.process import graphs, matrices, views
 from statespace.process.binding import bind
 from statespace.process.declaration import Declaration
 from statespace.process.declaring import with_values
-from statespace.process.parameters import resolve
+from statespace.process.parameters import require_parameters, resolve
 from statespace.process.process import Kind, Process
-from statespace.solvers.interface import Question, Reward
+from statespace.solvers.interface import Reward
 
 if TYPE_CHECKING:
     from statespace.solvers.regenerative.embedded import Embedded
@@ -87,8 +88,10 @@ class Model:
         ----------
         rates : SciPy sparse or NumPy matrix
             The rates between states, with a diagonal of zeros or that of a generator.
-        down : mask or indices
-        initial : index, or the probability of each state
+        down : array_like
+            A mask of the down states, or their indices.
+        initial : int or array_like
+            The index of the first state, or the probability of each.
 
         Examples
         --------
@@ -100,13 +103,17 @@ class Model:
     def with_params(
         self, mapping: Mapping[str, float | str] | None = None, /, **values: float | str
     ) -> Model:
-        """A new model with these parameters changed. A mapping can hold ``"lambda"``."""
+        """A new model with these parameters changed. A mapping can hold ``"lambda"``.
+
+        Examples
+        --------
+        >>> from statespace.models import standby
+        >>> Model(standby()).with_params(a1=0.02).params
+        {'a1': 0.02, 'v': 0.1}
+        """
         given = {**(mapping or {}), **values}
         if self._declaration is None:
-            if given:
-                raise ModelError(
-                    f"the model has no parameters, so none called {shown(min(given))}."
-                )
+            require_parameters(given, known=())
             return self
         problems = Problems(self._declaration.subject)
         declaration = with_values(self._declaration, given, problems)
@@ -133,49 +140,91 @@ class Model:
         return views.whole(self._process).process.kind if self._process.clocks else "markov"
 
     def __repr__(self) -> str:
-        name = f" {self.name!r}" * bool(self.name)
+        name = f" {self.name!r}" if self.name else ""
         return f"<Model{name}: {self.kind}, {self._process.size} states>"
 
     def _asking(self, options: Options) -> AbstractContextManager[Asking]:
-        return asking(self._declaration, self._process, options)
+        return numerically(self._declaration, self._process, options)
 
     def mtsf(self, **options: Unpack[Options]) -> Estimate:
-        """Mean time to system failure: to the first down state; `inf` if that is not certain."""
+        """Mean time to system failure: to the first down state; `inf` if that is not certain.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.mtsf():g}")
+        1
+        """
         with self._asking(options) as call:
-            found = call.ask("until_failure", rewards.up_time(call.process), view=views.stopped)
-            return _number(call.dressed(found, "MTSF"))
+            query = Query("until_failure", rewards.up_time(call.process), view=views.stopped)
+            return call.value(query, "MTSF")
 
     def reliability(self, t: float | Times, **options: Unpack[Options]) -> Any:
-        """R(t): the probability that no down state has been entered by t."""
+        """R(t): the probability that no down state has been entered by t.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(model.reliability([0, 1, 2]).round(4))
+        [1.     0.3679 0.1353]
+        """
         with self._asking(options) as call:
-            up = rewards.up_time(call.process)
-            return call.dressed(call.ask("at", up, t, view=views.stopped, atol=FLOOR), "R(t)", 1)
+            query = Query("at", rewards.up_time(call.process), t, views.stopped, FLOOR)
+            return call.value(query, "R(t)", most=1)
 
     def unreliability(self, t: float | Times, **options: Unpack[Options]) -> Any:
-        """1 − R(t), computed directly, so that it keeps its digits however small it is."""
+        """1 − R(t), computed directly, so that it keeps its digits however small it is.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.unreliability(1e-20):g}")
+        1e-20
+        """
         with self._asking(options) as call:
-            down = rewards.down_time(call.process)
-            return call.dressed(call.ask("at", down, t, view=views.stopped), "1 − R(t)", 1)
+            query = Query("at", rewards.down_time(call.process), t, views.stopped)
+            return call.value(query, "1 − R(t)", most=1)
 
     def hazard(self, t: float | Times, **options: Unpack[Options]) -> Any:
-        """The failure rate −R′(t) / R(t), with R′ taken from the right."""
+        """The failure rate −R′(t) / R(t), with R′ taken from the right.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.hazard(5):g}")
+        1
+        """
         with self._asking(options) as call:
-            ask = partial(call.ask, "at", t=t, view=views.stopped, tighter=0.5)
-            parts = ask(rewards.failures(call.process)), ask(rewards.up_time(call.process))
-            found = call.ratio(*parts, "the hazard has no meaning where R(t) is 0.")
-            return call.dressed(found, "hazard")
+            failing = Query("at", rewards.failures(call.process), t, views.stopped)
+            working = Query("at", rewards.up_time(call.process), t, views.stopped)
+            reason = "the hazard has no meaning where R(t) is 0."
+            return call.ratio(failing, working, "hazard", reason)
 
     def availability(self, t: float | Times | None = None, **options: Unpack[Options]) -> Any:
-        """The long-run share of time in up states; with `t`, P_up(t)."""
+        """The long-run share of time in up states; with `t`, P_up(t).
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.availability():g} {model.availability(1):.6f}")
+        0.75 0.754579
+        """
         with self._asking(options) as call:
-            found = _level(call, rewards.up_time(call.process), t, FLOOR)
-            return call.dressed(found, "availability" if t is None else "P_up(t)", 1)
+            query = _level(rewards.up_time(call.process), t, FLOOR)
+            return call.value(query, "availability" if t is None else "P_up(t)", most=1)
 
     def unavailability(self, t: float | Times | None = None, **options: Unpack[Options]) -> Any:
-        """1 − availability, computed directly, so that it keeps its digits however small it is."""
+        """1 − availability, computed directly, so that it keeps its digits however small it is.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.unavailability():g}")
+        0.25
+        """
         with self._asking(options) as call:
-            found = _level(call, rewards.down_time(call.process), t)
-            return call.dressed(found, "unavailability" if t is None else "P_down(t)", 1)
+            query = _level(rewards.down_time(call.process), t)
+            return call.value(query, "unavailability" if t is None else "P_down(t)", most=1)
 
     def probability(
         self, of: Any, t: float | Times | None = None, **options: Unpack[Options]
@@ -183,86 +232,165 @@ class Model:
         """The long-run share of time in a selection, or its probability at `t`.
 
         The busy period of the papers is ``probability("busy")``.
+
+        Examples
+        --------
+        >>> from statespace.models import three_unit
+        >>> model = Model(three_unit())
+        >>> print(f"{model.probability('S0'):.4f}")
+        0.5587
         """
         with self._asking(options) as call:
-            found = _level(call, rewards.time_in(call.process, of), t)
-            return call.dressed(found, f"P({str(of)[:40]})", 1)
+            query = _level(rewards.time_in(call.process, of), t)
+            return call.value(query, f"P({_short(of)})", most=1)
 
     def probabilities(self, t: float | Times | None = None, **options: Unpack[Options]) -> Any:
         """Every state's probability: a pandas Series, or with `t` a DataFrame with a row per time.
 
         Its ``attrs`` hold the "method", and the greatest absolute "error".
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> model.probabilities().to_dict()
+        {0: 0.75, 1: 0.25}
         """
         import pandas as pd
 
-        with self._asking(options) as call:
-            times = None if t is None else np.ravel(t)
-            question: Question = "long_run" if t is None else "at"
-            found = call.ask(question, rewards.each_state(call.process), times, atol=FLOOR)
-            value, error = call.columns(found, "the probability of a state", 1)
+        times = None if t is None else np.ravel(t)
+        with numerically(self._declaration, self._process, options) as call:
+            query = _level(rewards.each_state(call.process), times)._replace(atol=FLOOR)
+            value, error, method = call.columns(query, "the probability of a state", most=1)
         states = pd.Index(self.states, name="state", tupleize_cols=False)
         if times is None:
             table = pd.Series(value, states, name="probability")
         else:
             table = pd.DataFrame(value, pd.Index(times.astype(float), name="t"), states)
-        table.attrs.update(method=found.result.method, error=float(error.max(initial=0)))
+        table.attrs.update(method=method, error=float(error.max(initial=0)))
         return table
 
     def time_in(self, of: Any, t: float | Times, **options: Unpack[Options]) -> Any:
-        """The expected time in a selection during (0, t]."""
+        """The expected time in a selection during (0, t].
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.time_in('down', 100):g}")
+        24.9375
+        """
         with self._asking(options) as call:
-            found = call.ask("up_to", rewards.time_in(call.process, of), t, atol=FLOOR)
-            return call.dressed(found, f"time in {str(of)[:40]}")
+            query = Query("up_to", rewards.time_in(call.process, of), t, atol=FLOOR)
+            return call.value(query, f"time in {_short(of)}")
 
     def count(self, of: Any, t: float | Times, **options: Unpack[Options]) -> Any:
-        """The expected number of firings during (0, t] of the edges with a label."""
+        """The expected number of firings during (0, t] of the edges with a label.
+
+        Examples
+        --------
+        >>> from statespace.models import three_unit
+        >>> model = Model(three_unit())
+        >>> print(f"{model.count('repair', 100):.3f}")
+        7.311
+        """
         with self._asking(options) as call:
-            found = call.ask("up_to", rewards.events(call.process, of), t, atol=FLOOR)
-            return call.dressed(found, f"count of {str(of)[:40]}")
+            query = Query("up_to", rewards.events(call.process, of), t, atol=FLOOR)
+            return call.value(query, f"count of {_short(of)}")
 
     def frequency(self, of: Any, **options: Unpack[Options]) -> Estimate:
-        """Firings per unit time, in the long run, of the edges with a label."""
+        """Firings per unit time, in the long run, of the edges with a label.
+
+        Examples
+        --------
+        >>> from statespace.models import three_unit
+        >>> model = Model(three_unit())
+        >>> print(f"{model.frequency('repair'):.5f}")
+        0.06572
+        """
         with self._asking(options) as call:
-            found = call.ask("long_run", rewards.events(call.process, of))
-            return _number(call.dressed(found, f"frequency of {str(of)[:40]}"))
+            query = Query("long_run", rewards.events(call.process, of))
+            return call.value(query, f"frequency of {_short(of)}")
 
     def failure_frequency(self, **options: Unpack[Options]) -> Estimate:
-        """Moves from up to down per unit time, in the long run."""
+        """Moves from up to down per unit time, in the long run.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.failure_frequency():g}")
+        0.75
+        """
         with self._asking(options) as call:
-            found = call.ask("long_run", rewards.failures(call.process))
-            return _number(call.dressed(found, "failure frequency"))
+            query = Query("long_run", rewards.failures(call.process))
+            return call.value(query, "failure frequency")
 
     def mut(self, **options: Unpack[Options]) -> Estimate:
-        """Mean up time: how long the system works between outages, in the long run."""
+        """Mean up time: how long the system works between outages, in the long run.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.mut():g}")
+        1
+        """
         return self._time_per_failure("up", "mean up time", options)
 
     def mdt(self, **options: Unpack[Options]) -> Estimate:
-        """Mean down time: how long an outage lasts, in the long run."""
+        """Mean down time: how long an outage lasts, in the long run.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.mdt():.6f}")
+        0.333333
+        """
         return self._time_per_failure("down", "mean down time", options)
 
     def mtbf(self, **options: Unpack[Options]) -> Estimate:
-        """Mean time between failures, in the long run: the mean up time plus the mean down time."""
+        """Mean time between failures, in the long run: the mean up time plus the mean down time.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.mtbf():.6f}")
+        1.333333
+        """
         return self._time_per_failure("all", "MTBF", options)
 
     def _time_per_failure(self, spent: str, name: str, options: Options) -> Estimate:
         with self._asking(options) as call:
             up = call.process.up
             states = {"up": up, "down": ~up, "all": np.ones_like(up)}[spent]
-            earned = rewards.time_in(call.process, states), rewards.failures(call.process)
-            time, failures = (call.ask("long_run", reward, tighter=0.5) for reward in earned)
+            time = Query("long_run", rewards.time_in(call.process, states))
+            failures = Query("long_run", rewards.failures(call.process))
             reason = f"the {name} has no meaning: in the long run the system is never {spent}."
-            return _number(call.dressed(call.ratio(time, failures, reason), name))
+            return call.ratio(time, failures, name, reason)
 
     def reward(self, name: str, t: float | Times | None = None, **options: Unpack[Options]) -> Any:
-        """A reward on the graph: per unit time in the long run, or its total during (0, t]."""
+        """A reward on the graph: per unit time in the long run, or its total during (0, t].
+
+        Examples
+        --------
+        >>> from statespace.models import three_unit
+        >>> model = Model(three_unit())
+        >>> print(f"{model.reward('profit1'):.6f}")
+        6.393335
+        """
         with self._asking(options) as call:
-            return call.dressed(_total(call, rewards.named(call.process, name), t), name, "signed")
+            return call.value(_total(rewards.named(call.process, name), t), name, "signed")
 
     def reward_rate(self, name: str, t: float | Times, **options: Unpack[Options]) -> Any:
-        """The rate at which a reward on the graph is earned at `t`."""
+        """The rate at which a reward on the graph is earned at `t`.
+
+        Examples
+        --------
+        >>> from statespace.models import three_unit
+        >>> model = Model(three_unit())
+        >>> print(f"{model.reward_rate('profit1', 0):g}")
+        50
+        """
         with self._asking(options) as call:
-            found = call.ask("at", rewards.named(call.process, name), t)
-            return call.dressed(found, f"rate of {name}", "signed")
+            query = Query("at", rewards.named(call.process, name), t)
+            return call.value(query, f"rate of {name}", "signed")
 
     def profit(
         self,
@@ -292,35 +420,43 @@ class Model:
         """
         with self._asking(options) as call:
             prices = call.prices(per_time, "per_time"), call.prices(per_event, "per_event")
-            earned, rate = rewards.priced(call.process, *prices), call.number(discount, "discount")
+            earned = rewards.priced(call.process, *prices)
+            rate = call.number(discount, "discount")
             if rate < 0:
                 raise ModelError(f"discount cannot be negative, but is {shown(discount)}.")
             if rate == 0:
-                return call.dressed(_total(call, earned, t), "profit", "signed")
-            ask = partial(call.ask, view=partial(views.discounted, rate=rate))
-            found = (
-                ask("until_failure", earned) if t is None else ask("up_to", earned, t, atol=FLOOR)
-            )
-            return call.dressed(found, "present value", "signed")
+                return call.value(_total(earned, t), "profit", "signed")
+            query = Query("until_failure", earned) if t is None else _total(earned, t)
+            discounted = partial(views.discounted, rate=rate)
+            return call.value(query._replace(view=discounted), "present value", "signed")
 
     def embedded(self) -> Embedded:
-        """The chain embedded at the regeneration points: its states, p_ij, ψ_i and its kernel."""
+        """The chain embedded at the regeneration points: its states, p_ij, ψ_i and its kernel.
+
+        Examples
+        --------
+        >>> model = Model.from_matrix([[0, 1], [3, 0]], down=[1])
+        >>> print(f"{model.embedded().psi[1]:.6f}")
+        0.333333
+        """
         from statespace.solvers.regenerative.embedded import Embedded
 
         with self._asking({}) as call:
             return Embedded(views.whole(call.process).process)
 
 
-def _level(call: Asking, reward: Reward, t: Any, atol: float = 0.0) -> Found:
-    return call.ask("long_run", reward) if t is None else call.ask("at", reward, t, atol=atol)
+def _level(reward: Reward, t: Any, atol: float = 0.0) -> Query:
+    """The rate of a reward, in the long run or at t."""
+    return Query("long_run", reward) if t is None else Query("at", reward, t, atol=atol)
 
 
-def _total(call: Asking, reward: Reward, t: Any) -> Found:
-    return call.ask("long_run", reward) if t is None else call.ask("up_to", reward, t, atol=FLOOR)
+def _total(reward: Reward, t: Any) -> Query:
+    """A reward per unit time in the long run, or in all by t."""
+    return Query("long_run", reward) if t is None else Query("up_to", reward, t, atol=FLOOR)
 
 
-def _number(result: Estimate) -> Estimate:
-    return result
+def _short(selection: object) -> str:
+    return str(selection)[:40]
 
 
 def assemble(declaration: Declaration | None, process: Process) -> Model:
@@ -332,7 +468,7 @@ def assemble(declaration: Declaration | None, process: Process) -> Model:
 
 def parts_of(model: Any) -> tuple[Declaration | None, Process]:
     """The parts of a model, or of a graph that declares one."""
-    checked = model if isinstance(model, Model) else Model(model)
+    checked = as_model(model)
     return checked._declaration, checked._process
 
 
@@ -347,10 +483,13 @@ def declaration_of(model: Model) -> Declaration:
 
 
 class Redirected(Model):
-    """A model whose measures put their questions to `call`, which may answer in any arithmetic."""
+    """A model whose measures put their questions to `call`, which may answer in any arithmetic.
+
+    Their options are ignored.
+    """
 
     def __init__(self, call: Asking) -> None:
         self._declaration, self._process, self._call = None, call.process, call
 
     def _asking(self, options: Options) -> AbstractContextManager[Asking]:
-        return nullcontext(self._call.with_options(options))
+        return nullcontext(self._call)

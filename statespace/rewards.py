@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from statespace.arrays import Array
-from statespace.errors import ModelError, did_you_mean, listed, shown
+from statespace.errors import ModelError, shown, suggestion
 from statespace.process.process import Process
 from statespace.solvers.interface import Reward
 
@@ -70,7 +70,7 @@ def _event_counts(process: Process, of: Any) -> Array:
     known = process.event_labels
     for label in labels:
         if not isinstance(label, str) or label not in known:
-            hint = did_you_mean(label, known) or f" There are {listed(known) or 'none'}."
+            hint = suggestion(label, known)
             if isinstance(label, str) and label in process.state_labels:
                 hint = " It labels states: ask for its probability, or the time in it."
             raise ModelError(f"{shown(label)} is not a label of edges.{hint}")
@@ -83,9 +83,8 @@ def _event_counts(process: Process, of: Any) -> Array:
 
 def named(process: Process, name: str) -> Reward:
     """The reward of that name on the states and edges."""
-    known = list({**process.state_rewards, **process.edge_rewards})
-    if name not in known:
-        hint = did_you_mean(name, known) or f" There are {listed(known) or 'none'}."
+    if name not in process.reward_names:
+        hint = suggestion(name, process.reward_names)
         raise ModelError(f"the model has no reward {shown(name)}.{hint}")
     if name in process.missing:
         raise ModelError(process.missing[name])

@@ -8,10 +8,10 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from statespace.asking import Options
 from statespace.errors import warn
 from statespace.estimate import Curve, Estimate
 from statespace.model import Model, parts_of
+from statespace.options import Options
 
 _MOST_LABELS = 24
 _ROUND_NUMBERS = np.array([1, 2, 5, 10])
@@ -32,13 +32,18 @@ class Summary(NamedTuple):
     curves: dict[str, Curve]
     left_out: int
 
+    def by_measure(self) -> list[tuple[str, ...]]:
+        """A table of the measures that need no time, with its header."""
+        rows = [(title, *_with_error(value), value.method) for _, title, value in self.entries]
+        return [("Measure", "Value", "Error", "Method"), *rows]
+
     def by_time(self) -> list[tuple[str, ...]]:
         """A table of the curves, with its header."""
         curves = list(self.curves.values())
         methods = ", ".join(dict.fromkeys(curve.method for curve in curves))
         header = ("t", *(cell for curve in curves for cell in (curve.name, "Error")), "Method")
         return [header] + [
-            (f"{t:.10g}", *(cell for curve in curves for cell in with_error(curve[k])), methods)
+            (f"{t:.10g}", *(cell for curve in curves for cell in _with_error(curve[k])), methods)
             for k, t in enumerate(curves[0].t)
         ]
 
@@ -56,7 +61,7 @@ def summarise(
         entries.append(Entry(measure + call, title, value))
         return value
 
-    names, curves = list({**process.state_rewards, **process.edge_rewards}), {}
+    names, curves = process.reward_names, {}
     if names and process.up.all():
         warn("No state is down, so only labels and rewards are solved. Mark one, or use --down.")
     else:
@@ -71,7 +76,7 @@ def summarise(
         curves = {
             name: getattr(model, name)(times, **options) for name in ("reliability", "availability")
         }
-    shares = [label for label in process.state_labels if process.selector.is_clear(label)]
+    shares = process.selector.clear_labels()
     for label in shares[:_MOST_LABELS]:
         add("probability", f"Share of time in {label}", of=label)
     for label in process.event_labels[:_MOST_LABELS]:
@@ -113,7 +118,7 @@ def significant(estimate: Estimate, most: int = 10) -> str:
     return f"{value:.{min(max(digits + 2, 2), most)}g}"
 
 
-def with_error(value: Estimate) -> tuple[str, str]:
+def _with_error(value: Estimate) -> tuple[str, str]:
     """A value and its error, as two cells of a table."""
     return significant(value), f"{value.error:.1e}" if value.error else "0"
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from html import escape
 from typing import NamedTuple
 
 from statespace import syntax
@@ -47,6 +48,7 @@ _ESCAPES = {c: f"\\{c}" for c in "#%&_{}"} | {
     "$": r"{\char36}",
     "*": "{*}",
 }
+_ACCENTED = re.compile(r"[A-Za-z][\u0300-\u030c\u0327]")
 _MOST_ITEMS = 4
 #: Arguments whose names say nothing that their place does not.
 _PLAIN_ENOUGH = ("value", "values", "low", "mode", "high", "parts")
@@ -57,6 +59,21 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def html_text(text: object) -> str:
+    """Text that a browser shows as it is."""
+    return escape(printable(text))
+
+
+def html_table(headers: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
+    """A ``<table>`` of such text."""
+
+    def row(cells: Iterable[object], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    lines = [row(headers, "th"), *(row(cells, "td") for cells in rows)]
+    return "\n".join(["<table>", *lines, "</table>"])
+
+
 def latex_text(text: object) -> str:
     """Text that pdfLaTeX sets as it is. A character that it lacks is given by its code point."""
 
@@ -65,14 +82,10 @@ def latex_text(text: object) -> str:
             return f"\\ensuremath{{{_COMMANDS[c]}}}"
         if c in _LOWERED.values():
             return f"\\ensuremath{{_{unicodedata.normalize('NFKC', c)}}}"
-        accented = c <= "ſ" and re.fullmatch(
-            r"[A-Za-z][\u0300-\u030c\u0327]", unicodedata.normalize("NFD", c)
-        )
-        return (
-            _ESCAPES.get(c, c)
-            if c.isascii() or accented or c in "ßøØæÆłŁ°"
-            else f"{{[}}U+{ord(c):04X}{{]}}"
-        )
+        accented = c <= "ſ" and _ACCENTED.fullmatch(unicodedata.normalize("NFD", c))
+        if c.isascii() or accented or c in "ßøØæÆłŁ°":
+            return _ESCAPES.get(c, c)
+        return f"{{[}}U+{ord(c):04X}{{]}}"
 
     return "".join(map(character, printable(text)))
 
@@ -97,15 +110,11 @@ def latex_name(name: str) -> str:
     """The same in LaTeX's mathematics."""
 
     def word(text: str) -> str:
-        if text in _COMMANDS or (
-            text.isascii() and (len(text) == 1 or text.isdigit()) and text != "_"
-        ):
-            return _COMMANDS.get(text, text)
-        return (
-            f"\\mathit{{{text}}}"
-            if text.isascii() and text.isalnum()
-            else f"\\textit{{{latex_text(text)}}}"
-        )
+        if text in _COMMANDS:
+            return _COMMANDS[text]
+        if not (text.isascii() and text.isalnum()):
+            return f"\\textit{{{latex_text(text)}}}"
+        return text if len(text) == 1 or text.isdigit() else f"\\mathit{{{text}}}"
 
     base, subscript = name_parts(name)
     return word(base) + (f"_{{{word(subscript)}}}" if subscript else "")
@@ -141,60 +150,61 @@ LATEX = Style(
 
 def typeset(node: Node, style: Style) -> str:
     """An expression or a law: α₂(1−r) for alpha2*(1-r)."""
-
-    def inner(part: Node, least_binding: int = 0) -> str:
-        text = typeset(part, style)
-        loose = syntax.binding(part) < least_binding or (least_binding > 2 and style.cross in text)
-        return f"({text})" if loose else text
-
     match node:
         case Number(digits):
-            mantissa, _, power = f"{float(digits):.6g}".partition("e")
-            scale = "10" + style.raised(str(int(power or 0)).replace("-", style.minus))
-            return (
-                mantissa
-                if not power
-                else scale
-                if mantissa == "1"
-                else mantissa + style.cross + scale
-            )
+            return _number(float(digits), style)
         case Name(name):
             return style.name(name)
         case Negative(operand):
-            return style.minus + inner(operand, 3)
+            return style.minus + _operand(operand, style, 3)
         case Power(base, exponent):
-            text = inner(base, 5)
-            return (
-                f"({text})"
-                if isinstance(base, Number) and not text.replace(".", "").isdigit()
-                else text
-            ) + style.raised(inner(exponent))
-        case Chain(first, rest):
-            level = syntax.binding(node)
-            text, before = inner(first, level), first
-            for sign, item in rest:
-                if sign == "*":
-                    tight = _is_letter(item) or syntax.binding(item) == 1
-                    tight &= _is_letter(before) or not isinstance(before, Name | Call)
-                    sign = " " * (style is LATEX) if tight and "/" not in text else style.times
-                text, before = (
-                    text
-                    + sign.replace("-", style.minus)
-                    + inner(item, level + (sign in "-/" and sign != "")),
-                    item,
-                )
-            return text
+            text = _operand(base, style, 5)
+            if isinstance(base, Number) and not text.replace(".", "").isdigit():
+                text = f"({text})"
+            return text + style.raised(typeset(exponent, style))
+        case Chain():
+            return _chain(node, style)
         case Call(name, arguments, keywords):
-            parts = [
-                *map(inner, arguments),
-                *(f"{style.word(k)}=" * (k not in _PLAIN_ENOUGH) + inner(v) for k, v in keywords),
-            ]
+            parts = [typeset(argument, style) for argument in arguments]
+            for key, value in keywords:
+                label = "" if key in _PLAIN_ENOUGH else f"{style.word(key)}="
+                parts.append(label + typeset(value, style))
             return f"{style.word(name)}({', '.join(parts)})"
         case Items(items) if len(items) > _MOST_ITEMS:
             return style.word(f"{len(items)} items")
         case Items(items):
-            return f"[{', '.join(map(inner, items))}]"
+            return f"[{', '.join(typeset(item, style) for item in items)}]"
     return style.word(node.text)
+
+
+def _operand(node: Node, style: Style, least_binding: int) -> str:
+    text = typeset(node, style)
+    loose = syntax.binding(node) < least_binding or (least_binding > 2 and style.cross in text)
+    return f"({text})" if loose else text
+
+
+def _number(value: float, style: Style) -> str:
+    mantissa, _, power = f"{value:.6g}".partition("e")
+    if not power:
+        return mantissa
+    scale = "10" + style.raised(str(int(power)).replace("-", style.minus))
+    return scale if mantissa == "1" else mantissa + style.cross + scale
+
+
+def _chain(node: Chain, style: Style) -> str:
+    """A sum or a product. Letters and brackets are multiplied without a sign."""
+    level, before = syntax.binding(node), node.first
+    text = _operand(before, style, level)
+    for sign, item in node.rest:
+        operand = _operand(item, style, level + 1 if sign in "-/" else level)
+        if sign == "*":
+            tight = _is_letter(item) or syntax.binding(item) == 1
+            tight &= _is_letter(before) or not isinstance(before, Name | Call)
+            gap = " " if style is LATEX else ""
+            sign = gap if tight and "/" not in text else style.times
+        text += sign.replace("-", style.minus) + operand
+        before = item
+    return text
 
 
 def _is_letter(node: Node) -> bool:

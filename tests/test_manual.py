@@ -52,7 +52,8 @@ def test_an_example_runs(path, command, capsys):
     assert EXAMPLES[path.stem] in capsys.readouterr().out
 
 
-def test_the_examples_in_docstrings_hold():
+def test_the_examples_in_docstrings_hold(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {
         module.name
         for package in (statespace, statespace.models)

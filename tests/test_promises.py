@@ -9,7 +9,7 @@ import typer
 
 import statespace as ss
 from statespace import cli, models
-from statespace.asking import Options
+from statespace.options import Options
 
 HERE = Path(__file__).parent
 SAMPLES = sorted((HERE / "format_1").iterdir())

@@ -24,7 +24,8 @@ def rows() -> Iterator[Row]:
     """Each printed formula is evaluated to six digits."""
     for n, formula in _PARALLEL.items():
         for alpha in (0.1, 0.3, 1.0):
-            item, printed = f"MTSF, n = {n}, α = {alpha:g}", f"{_at(alpha, formula):.5f}"
+            item = f"MTSF, n = {n}, α = {alpha:g}"
+            printed = f"{_at(alpha, formula):.5f}"
             try:
                 mtsf: float = ss.Model(fgm_parallel(n, 1.0, alpha=alpha)).mtsf()
             except ss.ModelError:
@@ -33,11 +34,13 @@ def rows() -> Iterator[Row]:
             else:
                 yield compared("Example 1", item, mtsf, printed, "its formula differs")
     for alpha in (0.0, 0.5, 1.0):
-        mtsf, printed = fgm_chain_mtsf(3, 1.0, alpha=alpha), f"{_at(alpha, _ONE_SPARE):.5f}"
+        mtsf = fgm_chain_mtsf(3, 1.0, alpha=alpha)
+        printed = f"{_at(alpha, _ONE_SPARE):.5f}"
         why = "its own integrals give 2 − α/9 + α²/180 + α³/540"
         yield compared("Example 2 (i)", f"MTSF, α = {alpha:g}", mtsf, printed, why)
     for alpha, p in ((0.5, 0.0), (0.5, 0.5), (1.0, 0.5), (1.0, 1.0)):
         top = _at(alpha, _TWO_SPARES) + p * _at(alpha, _TWO_SPARES_BY_P)
         printed = f"{top / (22680 * (alpha**2 + 5 * alpha - 45) ** 2):.5f}"
-        mtsf, why = fgm_chain_mtsf(4, 1.0, alpha=alpha, p=p), "it has the wrong sign on 1256850"
+        mtsf = fgm_chain_mtsf(4, 1.0, alpha=alpha, p=p)
+        why = "it has the wrong sign on 1256850"
         yield compared("Example 2 (ii)", f"MTSF, α = {alpha:g}, p = {p:g}", mtsf, printed, why)

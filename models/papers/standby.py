@@ -39,5 +39,6 @@ def rows() -> Iterator[Row]:
         unrepaired = ss.Model(standby("cold", rates=[1] * n, repair=None)).mtsf()
         for (name, v), printed in zip(product(LAWS, SPEEDS), cells.split(), strict=True):
             mtsf = ss.Model(standby("cold", rates=[1] * n, repair=LAWS[name], v=v)).mtsf()
-            item, why = f"law {name}, v/a = {v}", "a slip of arithmetic: its own formula gives ours"
+            item = f"law {name}, v/a = {v}"
+            why = "a slip of arithmetic: its own formula gives ours"
             yield compared(f"Table {table}", item, mtsf / unrepaired, printed, why)

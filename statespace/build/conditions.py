@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from statespace.errors import ModelError, did_you_mean, listed, shown
+from statespace.errors import ModelError, shown, suggestion
 
 #: Takes the number of good units of each kind.
 Condition = Callable[[Sequence[int]], Any]
@@ -55,7 +55,7 @@ def _read(node: ast.expr, positions: dict[str, int], depth: int) -> Condition:
         case ast.Name(name) if name in positions:
             return operator.itemgetter(positions[name])
         case ast.Name(name):
-            hint = did_you_mean(name, positions) or f" There are {listed(positions)}."
+            hint = suggestion(name, positions)
             raise ModelError(f"unknown unit {shown(name)}.{hint}")
         case ast.Constant(int(number) | float(number)) if abs(number) < 1e15:
             return lambda good: number
@@ -63,11 +63,11 @@ def _read(node: ast.expr, positions: dict[str, int], depth: int) -> Condition:
             (inner,) = read(operand)
             return lambda good: not inner(good)
         case ast.BoolOp(word, values):
-            join, parts = all if isinstance(word, ast.And) else any, read(*values)
+            join = all if isinstance(word, ast.And) else any
+            parts = read(*values)
             return lambda good: join(part(good) for part in parts)
-        case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]) if (
-            type(sign) in _OPERATORS
-        ):
-            first, second = read(left, right)
-            return lambda good: _OPERATORS[type(sign)](first(good), second(good))
+        case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]):
+            if apply := _OPERATORS.get(type(sign)):
+                first, second = read(left, right)
+                return lambda good: apply(first(good), second(good))
     raise SyntaxError

@@ -48,14 +48,19 @@ def explore(
     """
     if not isinstance(max_states, Integral) or max_states < 1:
         raise ModelError(f"max_states must be a positive whole number, not {shown(max_states)}.")
-    graph, waiting, edges = nx.MultiDiGraph(initial=initial, params=dict(params or {})), [], 0
+    graph = nx.MultiDiGraph(initial=initial, params=dict(params or {}))
+    waiting = []
+    edges = 0
 
     def visit(state: Any) -> None:
         if not isinstance(state, Hashable) or state is None:
             raise ModelError(f"{shown(state)} cannot be a state: use a tuple, a number or text.")
         if state not in graph:
-            marks = {"up": bool(up(state))} if up else {}
-            graph.add_nodes_from([(state, {**marks, **(attributes(state) if attributes else {})})])
+            graph.add_node(state)
+            if up:
+                graph.nodes[state]["up"] = bool(up(state))
+            if attributes:
+                graph.nodes[state].update(attributes(state))
             waiting.append(state)
 
     visit(initial)
@@ -63,7 +68,8 @@ def explore(
         for target, edge in _edges(state, moves(state)):
             visit(target)
             graph.edges[state, target, graph.add_edge(state, target)].update(edge)
-            if len(waiting) > max_states or (edges := edges + 1) > _EDGES_PER_STATE * max_states:
+            edges += 1
+            if len(waiting) > max_states or edges > _EDGES_PER_STATE * max_states:
                 raise ModelError(
                     f"the graph has outgrown max_states = {max_states:,}, with {len(waiting):,} "
                     f"states and {edges:,} edges so far. Raise max_states, or count like units "

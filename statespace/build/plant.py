@@ -1,52 +1,33 @@
-"""The rules of a system of units: what its states are, and what can happen in each.
-
-Like units are never told apart. A clock belongs to a numbered *slot*, and a state holds the slots
-that are taken. Where the law is exponential, slots are all 0, so that only their count is left.
-"""
+"""The rules of a system of units: what can happen in each state."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import count, groupby
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from statespace.build.conditions import Condition
+from statespace.build.states import (
+    NOT_BEGUN,
+    Group,
+    Job,
+    Kind,
+    State,
+    free_slot,
+    keeps_age,
+    without,
+)
 from statespace.build.units import Unit
-from statespace.distributions.continuous import Exponential
 from statespace.distributions.discrete import Atomic, Deterministic
 from statespace.distributions.law import Distribution
 from statespace.distributions.mixture import Mixture
-from statespace.distributions.reading import as_law
-from statespace.errors import ModelError
 from statespace.expressions import plain, quantity
 
 ORDERS = ("fcfs", "priority", "priority-restart", "priority-resume")
-_NOT_BEGUN = -1
-Edge = tuple["State", dict[str, Any]]
-
-
-class Group(NamedTuple):
-    """The slots of the units that run and wait, and the hidden failures among each."""
-
-    running: tuple[int, ...]
-    spares: tuple[int, ...]
-    hidden: int = 0
-    hidden_spares: int = 0
-
-
-class Job(NamedTuple):
-    """A failed unit of a group, with the slot of its repair once that has begun."""
-
-    group: int
-    slot: int = _NOT_BEGUN
-
-
-class State(NamedTuple):
-    """The first jobs, one for each crew, are in hand."""
-
-    groups: tuple[Group, ...]
-    jobs: tuple[Job, ...]
+#: The next state, and attributes of the edge to it.
+Edge = tuple[State, dict[str, Any]]
+_REPAIRS_FIRST = 1000
 
 
 class Shock(NamedTuple):
@@ -56,56 +37,24 @@ class Shock(NamedTuple):
     groups: tuple[int, ...]
 
 
-class _Kind(NamedTuple):
-    unit: Unit
-    positions: int
-    life: Distribution
-    waiting: Distribution | None
-    repair: Distribution | None
-
-
-def _kind(unit: Unit) -> _Kind:
-    life, positions = as_law(unit.life), unit.running or unit.count
-    waiting = {"cold": None, "hot": life, "warm": unit.standby_life}[unit.standby]
-    if unit.standby == "hot" and quantity(unit.switch) == 1:
-        positions = unit.count
-    elif unit.standby == "hot" and not isinstance(life, Exponential):
-        raise ModelError(
-            f"unit {unit.name!r}: a hot spare that may not start needs an exponential life."
-        )
-    repair = None if unit.repair is None or unit.is_restored_at_once else as_law(unit.repair)
-    return _Kind(unit, positions, life, None if waiting is None else as_law(waiting), repair)
-
-
-def _ages(law: Distribution | None) -> bool:
-    return law is not None and not isinstance(law, Exponential)
-
-
-def _with_one_more(slots: Sequence[int], law: Distribution | None) -> tuple[int, ...]:
-    return tuple(sorted((*slots, _free(slots, law))))
-
-
-def _free(slots: Sequence[int], law: Distribution | None) -> int:
-    return next(slot for slot in count(1) if slot not in slots) if _ages(law) else 0
-
-
-def _bracketed(value: float | str) -> str:
-    return f"({value})" if isinstance(value, str) and not value.isidentifier() else str(value)
-
-
-def _without(items: tuple[Any, ...], item: Any) -> tuple[Any, ...]:
-    return items[: items.index(item)] + items[items.index(item) + 1 :]
-
-
 class Plant:
-    """Units under one repair policy. Earlier units have the higher priority."""
+    """Units under one repair policy. Earlier units have the higher priority.
+
+    Throughout, `g` is the position of a group of like units.
+    """
 
     def __init__(
-        self, units: Sequence[Unit], works: Condition, crews: float, order: str,
-        shocks: Sequence[Shock], fail_while_down: bool,
-    ) -> None:  # fmt: skip
-        self._kinds, self._works, self._order = [_kind(unit) for unit in units], works, order
+        self,
+        units: Sequence[Unit],
+        works: Condition,
+        crews: float,
+        order: str,
+        shocks: Sequence[Shock],
+        fail_while_down: bool,
+    ) -> None:
+        self._kinds = [Kind.of(unit) for unit in units]
         self._crews = int(min(crews, sum(unit.count for unit in units)))
+        self._works, self._order = works, order
         self._shocks, self._fail_while_down = shocks, fail_while_down
         self._ranks: dict[str, int] = {}
         self._tests: dict[Distribution, list[int]] = {}
@@ -115,192 +64,174 @@ class Plant:
 
     def initial(self) -> State:
         """All units are new."""
+        return State(tuple(kind.all_new() for kind in self._kinds))
 
-        def slots(many: int, law: Distribution | None) -> tuple[int, ...]:
-            return tuple(range(1, many + 1)) if _ages(law) else (0,) * many
-
-        return State(
-            tuple(
-                Group(slots(k.positions, k.life), slots(k.unit.count - k.positions, k.waiting))
-                for k in self._kinds
-            ),
-            (),
-        )
-
-    def is_up(self, state: State) -> bool:
-        """A spare counts as good unless a hidden failure keeps it from being called on."""
-        return bool(
-            self._works([len(g.running) + len(g.spares) * (not g.hidden) for g in state.groups])
-        )
+    def _is_up(self, state: State) -> bool:
+        return bool(self._works([group.good for group in state.groups]))
 
     def attributes(self, state: State) -> dict[str, Any]:
         """A state's flag, label and paused clocks."""
-        up = self.is_up(state)
-        paused = [
-            self._clock(j.group, "repair", j.slot) for j in state.jobs[self._crews :] if j.slot > 0
-        ]
-        if not (up or self._fail_while_down):
-            for g, group in enumerate(state.groups):
-                paused += [self._clock(g, "life", slot) for slot in group.running if slot]
-                paused += [self._clock(g, "standby", slot) for slot in group.spares if slot]
-        marks = {"labels": "busy" if state.jobs else None, "paused": paused}
-        return {"up": up} | {key: value for key, value in marks.items() if value}
+        marks: dict[str, Any] = {"up": self._is_up(state)}
+        interrupted = [job for job in state.jobs[self._crews :] if job.slot > 0]
+        paused = [self._kinds[job.group].clock("repair", job.slot) for job in interrupted]
+        if not (marks["up"] or self._fail_while_down):
+            for kind, group in zip(self._kinds, state.groups, strict=True):
+                paused += [kind.clock("life", slot) for slot in group.running if slot]
+                paused += [kind.clock("standby", slot) for slot in group.spares if slot]
+        if state.jobs:
+            marks["labels"] = "busy"
+        if paused:
+            marks["paused"] = paused
+        return marks
 
     def name(self, state: State) -> str:
         """For example ``B in repair, C waiting``."""
-
-        def some(g: int, many: int, what: str) -> str:
-            unit = self._kinds[g].unit
-            return f"{many} × " * (unit.count > 1) + f"{unit.name} {what}"
-
         parts = []
-        for jobs, what in (
-            (state.jobs[: self._crews], "in repair"),
-            (state.jobs[self._crews :], "waiting"),
-        ):
-            parts += [
-                some(g, len(list(run)), what) for g, run in groupby(job.group for job in jobs)
-            ]
-        for g, (kind, group) in enumerate(zip(self._kinds, state.groups, strict=True)):
-            hidden = group.hidden + group.hidden_spares
-            lost = kind.unit.count - len(group.running) - len(group.spares) - hidden
-            parts += [some(g, hidden, "failed unseen")] * (hidden > 0)
-            parts += [some(g, lost, "failed")] * (lost > 0 and kind.repair is None)
+        queues = {"in repair": state.jobs[: self._crews], "waiting": state.jobs[self._crews :]}
+        for what, jobs in queues.items():
+            for g, run in groupby(job.group for job in jobs):
+                parts.append(self._kinds[g].some(len(list(run)), what))
+        for kind, group in zip(self._kinds, state.groups, strict=True):
+            lost = kind.unit.count - len(group.running) - len(group.spares) - group.unseen
+            if group.unseen:
+                parts.append(kind.some(group.unseen, "failed unseen"))
+            if lost and kind.repair is None:
+                parts.append(kind.some(lost, "failed"))
         return ", ".join(parts) or "all good"
 
     def moves(self, state: State) -> Iterator[Edge]:
         """The edges of a state."""
-        if self._fail_while_down or self.is_up(state):
+        if self._fail_while_down or self._is_up(state):
             for g in range(len(self._kinds)):
                 yield from self._failures(state, g)
-            for shock in self._shocks:
-                if (after := self._struck(state, shock)) != state:
-                    yield after, {"rate": shock.rate}
-        for job, many in Counter(state.jobs[: self._crews]).items():
-            after = self._restored(state, job.group, 1)
-            timer = self._timer(self._kinds[job.group].repair, many, job.group, "repair", job.slot)
-            yield self._scheduled(after, done=job), timer | {"labels": "repair"}
-        for number, (law, groups) in enumerate(self._tests.items(), 1):
-            timer = {"dist": law, "clock": "test" + f" {number}" * (len(self._tests) > 1)}
-            timer |= {"priority": 1 - number} if number > 1 else {}
-            found = sum(state.groups[g].hidden + state.groups[g].hidden_spares for g in groups)
-            mends = found and all(self._kinds[g].unit.is_restored_at_once for g in groups)
-            for after, prob in self._tested(state, groups):
-                labels = ["test", "repair"] if mends else "test"
-                yield self._scheduled(after), timer | prob | {"labels": labels}
-
-    def _clock(self, g: int, role: str, slot: int) -> str:
-        unit = self._kinds[g].unit
-        return f"{unit.name} {role}" + f" {slot}" * (unit.count > 1)
-
-    def _timer(self, law: Any, many: int, g: int, role: str, slot: int) -> dict[str, Any]:
-        if _ages(law):
-            timer = {"dist": law, "clock": (clock := self._clock(g, role, slot))}
-            if isinstance(law, Atomic | Mixture):  # in a tie, repairs come before failures
-                rank = self._ranks.setdefault(clock, len(self._ranks) + 1)
-                timer["priority"] = rank + 1000 * (role == "repair")
-            return timer
-        ((key, value),) = ((key, plain(value)) for key, value in law._arguments.items())
-        text = _bracketed(value)
-        if key == "mean":
-            return {"rate": f"{many}/{text}"}
-        return {"rate": value if many == 1 else f"{many}*{text}"}
+            yield from self._common_causes(state)
+        yield from self._repairs(state)
+        yield from self._proof_tests(state)
 
     def _failures(self, state: State, g: int) -> Iterator[Edge]:
         kind, group = self._kinds[g], state.groups[g]
         for slot, many in Counter(group.running).items():
-            after = self._lost(
-                state, g, group._replace(running=_without(group.running, slot)), 1, 0
-            )
+            fewer = group._replace(running=without(group.running, slot))
+            after = self._failed(state.with_group(g, fewer), g, running=1)
+            timer = self._timer(kind.life, many, kind.clock("life", slot))
             for replaced, prob in self._switched(after, [g]):
-                yield (
-                    self._scheduled(replaced),
-                    self._timer(kind.life, many, g, "life", slot) | prob,
-                )
+                yield self._scheduled(replaced), timer | prob
         for slot, many in Counter(group.spares).items() if kind.waiting else ():
-            after = self._lost(state, g, group._replace(spares=_without(group.spares, slot)), 0, 1)
-            yield self._scheduled(after), self._timer(kind.waiting, many, g, "standby", slot)
-
-    def _struck(self, state: State, shock: Shock) -> State:
-        for g in shock.groups:
-            group = state.groups[g]
-            bare = group._replace(running=(), spares=())
-            state = self._lost(state, g, bare, len(group.running), len(group.spares))
-        return self._scheduled(state)
-
-    def _lost(
-        self, state: State, g: int, group: Group, running: int, spares: int, seen: bool = False
-    ) -> State:
-        """The state with a new `group`, and the units that it has lost hidden or queued."""
-        kind, jobs = self._kinds[g], state.jobs
-        if kind.unit.test_interval is not None and not seen:
-            group = group._replace(
-                hidden=group.hidden + running, hidden_spares=group.hidden_spares + spares
+            fewer = group._replace(spares=without(group.spares, slot))
+            after = self._failed(state.with_group(g, fewer), g, spares=1)
+            yield (
+                self._scheduled(after),
+                self._timer(kind.waiting, many, kind.clock("standby", slot)),
             )
-        elif kind.repair is not None:
-            jobs += (Job(g),) * (running + spares)
-        state = State((*state.groups[:g], group, *state.groups[g + 1 :]), jobs)
-        return (
-            self._restored(state, g, running + spares)
-            if seen and kind.unit.is_restored_at_once
-            else state
-        )
+
+    def _common_causes(self, state: State) -> Iterator[Edge]:
+        for shock in self._shocks:
+            after = state
+            for g in shock.groups:
+                group = after.groups[g]
+                bare = after.with_group(g, group._replace(running=(), spares=()))
+                after = self._failed(bare, g, len(group.running), len(group.spares))
+            if (after := self._scheduled(after)) != state:
+                yield after, {"rate": shock.rate}
+
+    def _repairs(self, state: State) -> Iterator[Edge]:
+        for job, many in Counter(state.jobs[: self._crews]).items():
+            kind = self._kinds[job.group]
+            after = self._restored(state._replace(jobs=without(state.jobs, job)), job.group, 1)
+            timer = self._timer(kind.repair, many, kind.clock("repair", job.slot), _REPAIRS_FIRST)
+            yield self._scheduled(after), timer | {"labels": "repair"}
+
+    def _proof_tests(self, state: State) -> Iterator[Edge]:
+        for number, (law, groups) in enumerate(self._tests.items(), 1):
+            clock = f"test {number}" if len(self._tests) > 1 else "test"
+            timer: dict[str, Any] = {"dist": law, "clock": clock}
+            if number > 1:
+                timer["priority"] = 1 - number
+            finds = any(state.groups[g].unseen for g in groups)
+            mends = finds and all(self._kinds[g].is_mended_by_test for g in groups)
+            labels = {"labels": ["test", "repair"] if mends else "test"}
+            tested = state
+            for g in groups:
+                group = tested.groups[g]
+                tested = tested.with_group(g, Group(group.running, group.spares))
+                tested = self._found(tested, g, group.unseen)
+            for after, prob in self._switched(tested, groups):
+                yield self._scheduled(after), timer | prob | labels
+
+    def _timer(self, law: Any, many: int, clock: str, bonus: int = 0) -> dict[str, Any]:
+        """A clock, whose rank in a tie has a `bonus`; or the rate of so `many` memoryless units."""
+        if keeps_age(law):
+            timer = {"dist": law, "clock": clock}
+            if isinstance(law, Atomic | Mixture):
+                timer["priority"] = self._ranks.setdefault(clock, len(self._ranks) + 1) + bonus
+            return timer
+        if "mean" in law._arguments:
+            return {"rate": f"{many}/{_bracketed(plain(law._arguments['mean']))}"}
+        rate = plain(law._arguments["rate"])
+        return {"rate": rate if many == 1 else f"{many}*{_bracketed(rate)}"}
+
+    def _failed(self, state: State, g: int, running: int = 0, spares: int = 0) -> State:
+        """The state once units that have left a group are hidden, or else found."""
+        if self._kinds[g].unit.test_interval is None:
+            return self._found(state, g, running + spares)
+        group = state.groups[g]
+        hidden = group.hidden + running
+        hidden_spares = group.hidden_spares + spares
+        return state.with_group(g, Group(group.running, group.spares, hidden, hidden_spares))
+
+    def _found(self, state: State, g: int, many: int) -> State:
+        """The state once so many failed units are restored, queued for repair, or given up."""
+        kind = self._kinds[g]
+        if kind.is_mended_by_test:
+            return self._restored(state, g, many)
+        return state if kind.repair is None else state._replace(jobs=state.jobs + (Job(g),) * many)
 
     def _restored(self, state: State, g: int, many: int) -> State:
-        kind, group = self._kinds[g], state.groups[g]
+        group = state.groups[g]
         for _ in range(many):
-            if len(group.running) + group.hidden < kind.positions:
-                group = group._replace(running=_with_one_more(group.running, kind.life))
-            else:
-                group = group._replace(spares=_with_one_more(group.spares, kind.waiting))
-        return state._replace(groups=(*state.groups[:g], group, *state.groups[g + 1 :]))
-
-    def _tested(self, state: State, groups: list[int]) -> Iterator[tuple[State, dict[str, str]]]:
-        for g in groups:
-            group = state.groups[g]
-            state = self._lost(
-                state, g, Group(*group[:2]), group.hidden, group.hidden_spares, seen=True
-            )
-        return self._switched(state, groups)
+            group = self._kinds[g].with_one_more(group)
+        return state.with_group(g, group)
 
     def _switched(
         self, state: State, groups: list[int], factors: tuple[str, ...] = ()
-    ) -> Iterator[tuple[State, dict[str, str]]]:
-        """The ways in which spares may fill the empty places, each with its `prob`."""
+    ) -> Iterator[Edge]:
+        """The ways in which spares may fill the empty positions, each with its `prob`."""
         for g in groups:
             kind, group = self._kinds[g], state.groups[g]
-            if group.spares and len(group.running) + group.hidden < kind.positions:
-                fewer, chance = (
-                    group._replace(spares=group.spares[1:]),
-                    plain(quantity(kind.unit.switch)),
-                )
-                started = self._restored(self._lost(state, g, fewer, 0, 0), g, 1)
-                yield from self._switched(
-                    started, groups, (*factors, *[_bracketed(chance)] * (chance != 1))
-                )
-                if chance != 1:
-                    failed = self._lost(
-                        state, g, fewer, 0, 1, seen=not kind.unit.is_restored_at_once
-                    )
-                    yield from self._switched(
-                        failed, groups, (*factors, f"(1 - {_bracketed(chance)})")
-                    )
+            if not (group.spares and kind.has_room(group)):
+                continue
+            taken = state.with_group(g, group._replace(spares=group.spares[1:]))
+            started = self._restored(taken, g, 1)
+            if (chance := plain(quantity(kind.unit.switch))) == 1:
+                yield from self._switched(started, groups, factors)
                 return
+            if kind.is_mended_by_test:  # so a spare that does not start waits for the next one
+                failed = self._failed(taken, g, spares=1)
+            else:
+                failed = self._found(taken, g, 1)
+            yield from self._switched(started, groups, (*factors, _bracketed(chance)))
+            yield from self._switched(failed, groups, (*factors, f"(1 - {_bracketed(chance)})"))
+            return
         yield state, {"prob": "*".join(factors)} if factors else {}
 
-    def _scheduled(self, state: State, done: Job | None = None) -> State:
+    def _scheduled(self, state: State) -> State:
         """Give the crews their jobs, in an order that does not tell like states apart."""
-        jobs = list(state.jobs if done is None else _without(state.jobs, done))
+        jobs = list(state.jobs)
         if self._order == "priority":
-            jobs.sort(key=lambda job: -1 if job.slot != _NOT_BEGUN else job.group)
+            jobs.sort(key=lambda job: -1 if job.slot != NOT_BEGUN else job.group)
         elif self._order != "fcfs":
             jobs.sort(key=lambda job: job.group)
         for k, job in enumerate(jobs):
             law = self._kinds[job.group].repair
-            if k < self._crews and job.slot == _NOT_BEGUN:
-                jobs[k] = Job(job.group, _free([j.slot for j in jobs if j.group == job.group], law))
-            elif k >= self._crews and not (self._order == "priority-resume" and _ages(law)):
+            if k < self._crews and job.slot == NOT_BEGUN:
+                taken = [other.slot for other in jobs if other.group == job.group]
+                jobs[k] = Job(job.group, free_slot(taken, law))
+            elif k >= self._crews and not (self._order == "priority-resume" and keeps_age(law)):
                 jobs[k] = Job(job.group)
         if self._order in ("fcfs", "priority"):
             jobs[: self._crews] = sorted(jobs[: self._crews])
         return state._replace(jobs=tuple(jobs))
+
+
+def _bracketed(value: float | str) -> str:
+    return f"({value})" if isinstance(value, str) and not value.isidentifier() else str(value)

@@ -14,7 +14,7 @@ from statespace.build.conditions import condition
 from statespace.build.exploring import MOST_STATES, explore
 from statespace.build.plant import ORDERS, Plant, Shock
 from statespace.build.units import Unit
-from statespace.errors import ModelError, Problems, did_you_mean, listed, shown
+from statespace.errors import ModelError, Problems, listed, require_known, shown
 from statespace.expressions import plain, quantity
 
 
@@ -51,12 +51,14 @@ def system(
     >>> list(system([pump], works="pump >= 1"))
     ['all good', '1 × pump in repair', '1 × pump in repair, 1 × pump waiting']
     """
-    problems, units = Problems("the system"), [units] if isinstance(units, Unit) else list(units)
+    problems = Problems("the system")
+    units = [units] if isinstance(units, Unit) else list(units)
     if not units or not all(isinstance(unit, Unit) for unit in units):
         raise ModelError(f"units must be a list of one or more Unit, not {shown(units)}.")
     names, shocks = [unit.name for unit in units], []
-    for name in (name for name, many in Counter(names).items() if many > 1):
-        problems.add(f"unit {name!r}", "it is listed twice. For like units, use count.")
+    for name, many in Counter(names).items():
+        if many > 1:
+            problems.add(f"unit {name!r}", "it is listed twice. For like units, use count.")
     with problems.at("works"):
         holds = condition(works, names)
         if not holds([unit.count for unit in units]):
@@ -96,6 +98,5 @@ def _shock(given: object, names: list[str]) -> Shock:
     if not isinstance(given, Mapping) or given.keys() != {"rate", "units"}:
         raise ModelError(f"write {{'rate': ..., 'units': [...]}}, not {shown(given)}.")
     struck = given["units"] if isinstance(given["units"], list | tuple | set) else [given["units"]]
-    for name in (name for name in struck if name not in names):
-        raise ModelError(f"unknown unit {shown(name)}.{did_you_mean(name, names)}")
+    require_known(struck, names, "unit")
     return Shock(plain(quantity(given["rate"])), tuple(sorted(set(map(names.index, struck)))))

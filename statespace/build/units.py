@@ -12,7 +12,6 @@ from statespace.distributions.reading import as_law
 from statespace.errors import ModelError, Problems, did_you_mean, shown
 from statespace.expressions import quantity
 
-INSTANT = "instant"
 _STANDBY = ("cold", "warm", "hot")
 
 
@@ -51,11 +50,8 @@ class Unit:
 
     def __post_init__(self) -> None:
         problems = Problems(f"unit {shown(self.name)}")
-        if (
-            not isinstance(self.name, str)
-            or not self.name.isidentifier()
-            or keyword.iskeyword(self.name)
-        ):
+        is_word = isinstance(self.name, str) and self.name.isidentifier()
+        if not is_word or keyword.iskeyword(self.name):
             problems.add(
                 "name", "it is made of letters, digits and '_', and is not a word like 'and'."
             )
@@ -67,9 +63,8 @@ class Unit:
                         f"write a law, such as 'exponential(rate={law})' or "
                         f"'exponential(mean={law})'."
                     )
-                if role == "life" or not (
-                    law is None or (role == "repair" and self.is_restored_at_once)
-                ):
+                left_out = law is None or (role == "repair" and is_instant(law))
+                if role == "life" or not left_out:
                     as_law(law)
         self._check_counts(problems)
         if self.standby not in _STANDBY:
@@ -83,11 +78,12 @@ class Unit:
             if isinstance(chance := quantity(self.switch), float) and not 0 <= chance <= 1:
                 raise ModelError(f"{chance:g} is not a probability.")
         with problems.at("test_interval"):
-            if self.test_interval is None and self.is_restored_at_once:
-                raise ModelError("an instant repair needs one, or the unit would never be down.")
-            if self.test_interval is not None and Deterministic(
-                self.test_interval
-            ) == Deterministic(0):
+            if self.test_interval is None:
+                if is_instant(self.repair):
+                    raise ModelError(
+                        "an instant repair needs one, or the unit would never be down."
+                    )
+            elif Deterministic(self.test_interval) == Deterministic(0):
                 raise ModelError("it must be positive.")
         problems.raise_if_any()
 
@@ -102,7 +98,7 @@ class Unit:
         elif not isinstance(self.running, Integral) or not 1 <= self.running <= self.count:
             problems.add("running", f"it is from 1 to count, not {shown(self.running)}.")
 
-    @property
-    def is_restored_at_once(self) -> bool:
-        """Whether the repair is "instant"."""
-        return isinstance(self.repair, str) and self.repair == INSTANT
+
+def is_instant(repair: object) -> bool:
+    """Whether a repair is "instant", in place of a law."""
+    return isinstance(repair, str) and repair == "instant"

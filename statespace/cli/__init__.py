@@ -5,7 +5,8 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
+from importlib import import_module, metadata
+from typing import Annotated
 
 import typer
 
@@ -29,12 +30,24 @@ _COMMANDS = {
 }
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"statespace {metadata.version('statespace-reliability')}")
+        raise typer.Exit
+
+
+_Version = Annotated[
+    bool,
+    typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version."),
+]
+
+
 def _application(arguments: Sequence[str]) -> typer.Typer:
     """The command that is named; or every command, for help and for a wrong name."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
     @app.callback()
-    def statespace() -> None:
+    def statespace(version: _Version = False) -> None:
         """Reliability, availability and profit of a system declared as a state graph."""
 
     for name in [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS:

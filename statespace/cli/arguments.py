@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,24 @@ import statespace
 from statespace.errors import ModelError, did_you_mean, shown
 from statespace.expressions import evaluate, names_in, quantity
 from statespace.model import Model
+from statespace.models import (
+    cold_spares,
+    fgm_parallel,
+    fgm_spares,
+    standby,
+    three_failure_modes,
+    three_unit,
+)
+
+#: The function behind each name of a model that commands accept.
+BUILT_IN: dict[str, Callable[[], Any]] = {
+    "three-unit": three_unit,
+    "three-failure-modes": three_failure_modes,
+    "standby": standby,
+    "cold-spares": cold_spares,
+    "fgm-parallel": fgm_parallel,
+    "fgm-spares": fgm_spares,
+}
 
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file, or the name of a built-in model.")
@@ -43,8 +62,6 @@ def open_model(
     down: list[str] | None = None,
 ) -> Model:
     """The model in a file or, failing that, the built-in one of that name."""
-    from statespace.models import _BUILT_IN as BUILT_IN
-
     marks: dict[str, Any] = {"up": up or None, "down": down or None}
     if name in BUILT_IN and not Path(name).is_file():
         model = Model(BUILT_IN[name](), **marks)
@@ -92,7 +109,8 @@ def values(text: str, option: str) -> list[float]:
     """The value of an option that is written 1,2,5 or LOW:HIGH:COUNT, perhaps followed by :log."""
     if ":" not in text:
         return numbers(text, option)
-    parts, log = numbers(text.removesuffix(":log").replace(":", ","), option), text.endswith(":log")
+    parts = numbers(text.removesuffix(":log").replace(":", ","), option)
+    log = text.endswith(":log")
     if len(parts) != 3 or not parts[2].is_integer() or not 1 <= parts[2] <= 10**7:
         raise ModelError(f"{option} takes 1,2,5 or LOW:HIGH:COUNT, not {shown(text)}.")
     if log and min(parts[:2]) <= 0:

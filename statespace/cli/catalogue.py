@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import inspect
 
+from statespace.cli.arguments import BUILT_IN
 from statespace.cli.terminal import print_line, print_table
 from statespace.model import Model
-from statespace.models import _BUILT_IN as BUILT_IN
 
 
 def models() -> None:
     """List the built-in models."""
     rows = []
     for name, build in BUILT_IN.items():
-        model, about = Model(build()), (inspect.getdoc(build) or "").partition("\n")[0]
+        model = Model(build())
+        about = (inspect.getdoc(build) or "").partition("\n")[0]
         rows.append((name, model.kind, len(model.states), about))
     print_table(("Name", "Kind", "States", "System"), rows, right=[2])
     print_line()

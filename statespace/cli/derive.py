@@ -11,7 +11,7 @@ from statespace import files
 from statespace.cli import arguments
 from statespace.cli.terminal import print_line
 from statespace.errors import ModelError
-from statespace.render import draw, languages
+from statespace.render import draw
 from statespace.symbolic import closed_form, derivation, documents
 
 
@@ -33,10 +33,8 @@ def derive(
     """Derive the formulas: the embedded chain, MTSF, availability and profit."""
     kind = None if output is None else files.extension(output, (".tex", ".md"), "write")
     opened = arguments.open_model(model, settings, up, down)
-    sections, title = (
-        derivation.derive(closed_form(opened), parameters),
-        opened.name or Path(model).stem,
-    )
+    sections = derivation.derive(closed_form(opened), parameters)
+    title = opened.name or Path(model).stem
     if output is None:
         for line in documents.plain(sections):
             print_line(line)
@@ -48,9 +46,5 @@ def derive(
     if kind == ".tex":
         files.write(output, documents.latex(title, sections, diagram._tikz() if diagram else None))
     else:
-        files.write(
-            output,
-            documents.markdown(
-                title, sections, languages.mermaid(diagram._sketch) if diagram else None
-            ),
-        )
+        text = documents.markdown(title, sections, diagram._mermaid() if diagram else None)
+        files.write(output, text)

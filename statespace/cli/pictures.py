@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from statespace import files, render
 from statespace.cli import arguments
-from statespace.errors import ModelError, did_you_mean, shown
-from statespace.render import plots
+from statespace.errors import ModelError, require_known
+from statespace.render import figures
 from statespace.render.curves import traced
 from statespace.render.diagram import MOST_STATES
 from statespace.summary import telling_times
@@ -26,7 +26,9 @@ def _output(kinds: str) -> Any:
 def draw(
     model: arguments.ModelName,
     output: Annotated[Path, _output(".svg, .png, .pdf, .dot, .mmd or .tex")],
-    labels: Annotated[str, typer.Option(help="What edges show: symbols or values.")] = "symbols",
+    labels: Annotated[
+        Literal["symbols", "values"], typer.Option(help="What edges show.")
+    ] = "symbols",
     shade: Annotated[
         bool, typer.Option("--shade", help="Shade states by their long-run probability.")
     ] = False,
@@ -37,7 +39,7 @@ def draw(
 ) -> None:
     """Draw the state diagram."""
     opened = arguments.open_model(model, settings, up, down)
-    render.draw(opened, output, labels=labels, shade=shade, max_states=max_states)  # type: ignore[arg-type]
+    render.draw(opened, output, labels=labels, shade=shade, max_states=max_states)
 
 
 def plot(
@@ -60,23 +62,18 @@ def plot(
     down: arguments.Down = None,
 ) -> None:
     """Plot curves: by default R(t) and P_up(t)."""
-    files.extension(output, plots.EXTENSIONS, "plot")
-    for name in (name for name in measure or () if name not in _CURVES):
-        hint = did_you_mean(name, _CURVES) or f" There are {', '.join(_CURVES)}."
-        raise ModelError(f"unknown curve {shown(name)}.{hint}")
+    files.extension(output, files.PICTURES, "plot")
+    names = measure or ("reliability", "availability")
+    require_known(names, _CURVES, "curve")
     if until is not None and not 0 < until < float("inf"):
         raise ModelError(f"--until must be a positive time, not {until:g}.")
     opened = arguments.open_model(model, settings, up, down)
     options: dict[str, Any] = {"method": method, "rtol": rtol, "seed": seed, "seconds": 10}
     end = until or telling_times(opened, opened.mtsf(**options))[-1]
-    figure, (ax,) = plots.panels(1)
-    names = measure or ("reliability", "availability")
-    plots.plot(
-        [traced(opened, partial(getattr(opened, name), **options), end) for name in names],
-        ax,
-        log=log,
-    )
-    plots.save(figure, output)
+    figure, (ax,) = figures.panels(1)
+    curves = [traced(opened, partial(getattr(opened, name), **options), end) for name in names]
+    render.plot(curves, ax, log=log)
+    figures.save(figure, output)
 
 
 def report(
@@ -90,7 +87,5 @@ def report(
     down: arguments.Down = None,
 ) -> None:
     """Write one HTML file with the diagram, the measures, the curves and the formulas."""
-    options: dict[str, Any] = {"method": method, "seed": seed} | (
-        {} if rtol is None else {"rtol": rtol}
-    )
-    render.report(arguments.open_model(model, settings, up, down), output, **options)
+    opened = arguments.open_model(model, settings, up, down)
+    render.report(opened, output, method=method, rtol=rtol, seed=seed)

@@ -9,8 +9,9 @@ import typer
 
 from statespace.cli import arguments
 from statespace.cli.terminal import print_line, print_table, strict_json
-from statespace.errors import ModelError, did_you_mean, listed, shown
+from statespace.errors import require_known
 from statespace.models.papers import PAPERS
+from statespace.models.papers.comparison import Row
 
 
 def reproduce(
@@ -21,21 +22,21 @@ def reproduce(
 ) -> None:
     """Recompute the published figures, and set each beside the printed one."""
     chosen = {"fgm-parallel": "fgm", "fgm-spares": "fgm"}.get(paper or "", paper)
-    if chosen is not None and chosen not in PAPERS:
-        hint = did_you_mean(chosen, PAPERS) or f" There are {listed(PAPERS)}."
-        raise ModelError(f"unknown paper {shown(chosen)}.{hint}")
-    names = [chosen] if chosen else list(PAPERS)
+    names = list(PAPERS) if chosen is None else [chosen]
+    require_known(names, PAPERS, "paper")
     if as_json:
         print(strict_json({name: [row._asdict() for row in PAPERS[name].rows()] for name in names}))
         return
     for name in names:
         rows = list(PAPERS[name].rows())
         print_line(f"{name}: {PAPERS[name].CITATION}", "bold")
-        cells = [
-            (table, item, "none" if math.isnan(value) else f"{value:#.6g}", printed,
-             "agrees" if agrees else "differs", reason)
-            for table, item, value, printed, agrees, reason in rows
-        ]  # fmt: skip
-        print_table(("Where", "Figure", "Computed", "Printed", "Verdict", "Reason"), cells, [2, 3])
+        headers = "Where", "Figure", "Computed", "Printed", "Verdict", "Reason"
+        print_table(headers, map(_cells, rows), right=[2, 3])
         print_line(f"{sum(row.agrees for row in rows)} of {len(rows)} figures agree.")
         print_line()
+
+
+def _cells(row: Row) -> tuple[str, ...]:
+    computed = "none" if math.isnan(row.computed) else f"{row.computed:#.6g}"
+    verdict = "agrees" if row.agrees else "differs"
+    return row.table, row.item, computed, row.printed, verdict, row.reason

@@ -9,7 +9,7 @@ import typer
 from statespace.cli import arguments
 from statespace.cli.terminal import print_line, print_table, strict_json
 from statespace.model import Model
-from statespace.summary import Summary, headline, summarise, with_error
+from statespace.summary import Summary, headline, summarise
 
 
 def solve(
@@ -55,10 +55,8 @@ def _print(model: Model, name: str, summary: Summary) -> None:
     if params := model.params:
         print_line(", ".join(f"{name} = {value:.10g}" for name, value in params.items()))
     print_line()
-    rows = [
-        (entry.title, *with_error(entry.value), entry.value.method) for entry in summary.entries
-    ]
-    print_table(("Measure", "Value", "Error", "Method"), rows, right=[1, 2])
+    header, *rows = summary.by_measure()
+    print_table(header, rows, right=[1, 2])
     if summary.left_out:
         print_line(f"{summary.left_out} more labels are not shown.")
     if summary.curves:

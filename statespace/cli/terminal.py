@@ -39,7 +39,8 @@ def print_table(
     headers: Sequence[object], rows: Iterable[Sequence[object]], right: Iterable[int] = ()
 ) -> None:
     """Print a table. The columns at the positions `right` are aligned to the right."""
-    table, numeric = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), set(right)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    numeric = set(right)
     for position, header in enumerate(headers):
         side: Any = "right" if position in numeric else "left"
         table.add_column(literal(header), justify=side, overflow="fold")

@@ -124,7 +124,8 @@ class Triangular(_Bounded):
 
 def _triangle_area(t: Array, low: float, mode: float, high: float) -> Any:
     """The area left of t, as a sum of positive terms."""
-    rising, falling = np.clip(t, low, mode) - low, np.clip(t, mode, high) - mode
+    rising = np.clip(t, low, mode) - low
+    falling = np.clip(t, mode, high) - mode
     left = rising**2 / (mode - low) if mode > low else 0.0
     right = falling * (2 - falling / (high - mode)) if high > mode else 0.0
     return np.where(t >= high, 1.0, (left + right) / (high - low))
@@ -132,5 +133,6 @@ def _triangle_area(t: Array, low: float, mode: float, high: float) -> Any:
 
 def _triangle_quantile(p: Array, low: float, mode: float, high: float) -> Any:
     width = high - low
-    left, right = np.sqrt(p * width * (mode - low)), np.sqrt((1 - p) * width * (high - mode))
+    left = np.sqrt(p * width * (mode - low))
+    right = np.sqrt((1 - p) * width * (high - mode))
     return np.where(p * width <= mode - low, low + left, high - right)

@@ -235,7 +235,8 @@ class Lognormal(Distribution):
         given = self._values
         if "mu" in given:
             return given["mu"], given["sigma"]
-        log, sqrt = self._arithmetic.functions["log"], self._arithmetic.functions["sqrt"]
+        log = self._arithmetic.functions["log"]
+        sqrt = self._arithmetic.functions["sqrt"]
         square = given["cv"] * given["cv"]
         variance = math.log1p(square) if self._arithmetic is DOUBLES else log(1 + square)
         return log(given["mean"]) - variance / 2, sqrt(variance)

@@ -60,7 +60,13 @@ def _minus_log(u: Array, v: Array) -> Array:
 
 
 class Independent(Copula):
-    """No dependence at all."""
+    """No dependence at all.
+
+    Examples
+    --------
+    >>> Independent()
+    independent()
+    """
 
     _family = "independent"
 
@@ -69,7 +75,13 @@ class Independent(Copula):
 
 
 class FGM(Copula):
-    """Farlie-Gumbel-Morgenstern, with the coefficient `alpha` for every subset of two or more."""
+    """Farlie-Gumbel-Morgenstern, with the coefficient `alpha` for every subset of two or more.
+
+    Examples
+    --------
+    >>> FGM(0.5)
+    fgm(alpha=0.5)
+    """
 
     _family = "fgm"
 
@@ -92,16 +104,25 @@ class FGM(Copula):
 
     def _latent(self, u: Array, v: Array) -> Latent:
         # Each U_i is the lesser or the greater of two uniform variables.
-        count, u, v = u.shape[1], u[:, None], v[:, None]
+        count = u.shape[1]
+        u = u[:, None]
+        v = v[:, None]
         self._limit(4.0**count / 64)
         greater = np.arange(2**count)[:, None] >> np.arange(count) & 1
         weights = self._corner_weights(count)[greater.sum(axis=1)] / 2**count
-        below, above = u * np.where(greater, u, 1 + v), v * np.where(greater, 1 + u, v)
+        below = u * np.where(greater, u, 1 + v)
+        above = v * np.where(greater, 1 + u, v)
         return Latent(weights, below, above, 2 * np.where(greater, u, v))
 
 
 class Downton(Copula):
-    """The copula of Downton's exponential law, whose lives have correlation `r`."""
+    """The copula of Downton's exponential law, whose lives have correlation `r`.
+
+    Examples
+    --------
+    >>> Downton("r")
+    downton(r=r)
+    """
 
     _family = "downton"
 
@@ -122,7 +143,13 @@ class Downton(Copula):
 
 
 class Gaussian(Copula):
-    """The normal copula. `rho` is one correlation for all pairs, or the whole matrix."""
+    """The normal copula. `rho` is one correlation for all pairs, or the whole matrix.
+
+    Examples
+    --------
+    >>> Gaussian([[1, 0.5], [0.5, 1]])
+    gaussian(rho=[[1, 0.5], [0.5, 1]])
+    """
 
     _family = "gaussian"
 
@@ -168,7 +195,8 @@ class Gaussian(Copula):
         axes = [np.arange(-(reach // step), reach // step + 1) * step for step in steps]
         z = np.array(np.meshgrid(*axes)).reshape(rank, math.prod(map(len, axes))).T
         z = z[(z**2).sum(axis=1) <= reach**2]
-        weights, own = np.exp(-(z**2).sum(axis=1) / 2), (x - z @ loadings.T) / spread
+        weights = np.exp(-(z**2).sum(axis=1) / 2)
+        own = (x - z @ loadings.T) / spread
         density = np.exp((x**2 - own**2) / 2) / spread
         neglected = float(special.chdtrc(rank, reach**2)) if rank > 1 else 0.0
         return Latent(
@@ -177,7 +205,13 @@ class Gaussian(Copula):
 
 
 class Clayton(Copula):
-    """Clayton's copula, in which short times go together; more so as `theta` grows."""
+    """Clayton's copula, in which short times go together; more so as `theta` grows.
+
+    Examples
+    --------
+    >>> Clayton(2)
+    clayton(theta=2)
+    """
 
     _family = "clayton"
 

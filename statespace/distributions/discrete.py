@@ -42,7 +42,8 @@ class Atomic(Distribution):
         times, weights = (np.asarray(column, dtype=float) for column in self._outcomes())
         times, index = np.unique(times[weights > 0], return_inverse=True)
         probs = np.bincount(index, weights[weights > 0]) / weights.sum()
-        below, onward = np.cumsum(np.r_[0, probs]), np.cumsum(np.r_[0, probs[::-1]])[::-1]
+        below = np.cumsum(np.r_[0, probs])
+        onward = np.cumsum(np.r_[0, probs[::-1]])[::-1]
         return times, probs, below / below[-1], onward / onward[0]
 
     def _expectation(self, function: Any) -> Any:

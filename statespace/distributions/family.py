@@ -9,9 +9,10 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 import numpy as np
 
 from statespace import syntax
-from statespace.errors import ModelError, did_you_mean, shown
+from statespace.errors import ModelError, did_you_mean, require_known, shown, suggestion
 from statespace.expressions import (
     DOUBLES,
+    FUNCTIONS,
     Arithmetic,
     Expression,
     evaluate,
@@ -147,15 +148,12 @@ def from_call(
         text = syntax.written(call)
         forms = did_you_mean(text, families)
         raise ModelError(f"{shown(text)} is not a {noun}: write its name and arguments.{forms}")
-    cls = families.get(call.name.casefold())
-    if cls is None:
-        hint = did_you_mean(call.name, families) or f" There are {', '.join(families)}."
-        raise ModelError(f"unknown {noun} {shown(call.name)}.{hint}")
+    require_known([call.name.casefold()], families, noun)
+    cls = families[call.name.casefold()]
     signature = inspect.signature(cls)
     for name, _ in call.keywords:
         if name not in signature.parameters:
-            hint = did_you_mean(name, signature.parameters)
-            hint = hint or f" It takes {', '.join(signature.parameters) or 'none'}."
+            hint = suggestion(name, signature.parameters)
             raise ModelError(f"{cls._family} has no argument {shown(name)}.{hint}")
     positional, keywords = call_arguments(call, nested)
     try:
@@ -178,7 +176,7 @@ def call_arguments(
             return [read(item) for item in node.items]
         if isinstance(node, syntax.Text):
             return node.text
-        if isinstance(node, syntax.Call) and node.name not in DOUBLES.functions.keys() - {"gamma"}:
+        if isinstance(node, syntax.Call) and node.name not in FUNCTIONS:
             return nested(node)
         return from_tree(node)
 

@@ -92,9 +92,8 @@ class _Continuous(SciPyLaw):
         return np.clip(self._or_limit(self._call("cdf", "cdf", t), t > self._median), 0, 1)
 
     def _sf(self, t: Array) -> Any:
-        chances = np.array(
-            np.clip(self._or_limit(self._call("sf", "ccdf", t), t < self._median), 0, 1)
-        )
+        theirs = self._or_limit(self._call("sf", "ccdf", t), t < self._median)
+        chances = np.array(np.clip(theirs, 0, 1))
         if self._own_tail is not None:
             edges, beyond = self._own_tail
             far = t > edges[0]
@@ -115,13 +114,13 @@ class _Continuous(SciPyLaw):
             edges = start + (start - self._median) * np.expm1(np.arange(0, 400, 0.1))
             masses = np.maximum(np.nan_to_num(self._masses(edges[:-1], edges[1:]), posinf=0), 0)
         masses = masses[: np.argmin(np.append(masses, 0) > 1e-305)]
-        edges, beyond = edges[: len(masses) + 1], np.append(np.cumsum(masses[::-1])[::-1], 0)
-        near, theirs = np.searchsorted(edges, probe), self._call("sf", "ccdf", edges)
-        if not abs(beyond[0] / theirs[0] - 1) < 1e-9 or np.allclose(
-            theirs[: near + 2], beyond[: near + 2], 1e-11, 0
-        ):
-            return None
-        return edges, beyond
+        edges = edges[: len(masses) + 1]
+        beyond = np.append(np.cumsum(masses[::-1])[::-1], 0)
+        near = np.searchsorted(edges, probe)
+        theirs = self._call("sf", "ccdf", edges)
+        ours_is_sound = abs(beyond[0] / theirs[0] - 1) < 1e-9
+        theirs_will_do = np.allclose(theirs[: near + 2], beyond[: near + 2], rtol=1e-11, atol=0)
+        return (edges, beyond) if ours_is_sound and not theirs_will_do else None
 
     def _pdf(self, t: Array) -> Any:
         return self._or_limit(self._call("pdf", "pdf", t), 0.0)
@@ -143,11 +142,11 @@ class _Continuous(SciPyLaw):
 
     def _checked(self, times: Array, chances: Array, tail: Any, bisection: Any) -> Array:
         """SciPy's quantiles, but found again where its search has failed far down a tail."""
-        times, far = np.array(np.maximum(times, 0.0)), (chances > 0) & (chances < 1e-8)
+        times = np.array(np.maximum(times, 0.0))
+        far = (chances > 0) & (chances < 1e-8)
         if far.any():
-            fits = abs(tail(times[far]) - chances[far]) <= 1e-3 * chances[far] + 1e-14 * (
-                self._support()[1] < math.inf
-            )
+            rounding = 1e-14 if self._support()[1] < math.inf else 0
+            fits = abs(tail(times[far]) - chances[far]) <= 1e-3 * chances[far] + rounding
             far = np.array(far)
             far[far] = ~fits
         if far.any():
@@ -217,7 +216,7 @@ def named(name: str, positional: list[Any], keywords: dict[str, Any]) -> SciPyLa
         raise ModelError(f"scipy.stats has no law {shown(name)}.{did_you_mean(name, catalogue)}")
     discrete = _is_discrete(catalogue[name])
     shapes = (getattr(catalogue[name], "shapes", None) or "").replace(",", " ").split()
-    order = _NEW_STYLE.get(name) or [*shapes, "loc", *["scale"] * (not discrete)]
+    order = _NEW_STYLE.get(name) or [*shapes, *(["loc"] if discrete else ["loc", "scale"])]
     arguments = dict(zip(order, positional, strict=False)) | keywords
     if len(arguments) < len(positional) + len(keywords) or not arguments.keys() <= set(order):
         raise ModelError(f"scipy.{name} takes the arguments {', '.join(order)}.")
@@ -233,7 +232,8 @@ def wrapped(law: Any) -> SciPyLaw | None:
         raise ModelError(f"scipy.stats.{getattr(law, 'name', law)} needs its arguments: call it.")
     if hasattr(law, "freeze"):
         law = law.freeze()
-    catalogue, family = _catalogue(), getattr(law, "dist", None)
+    catalogue = _catalogue()
+    family = getattr(law, "dist", None)
     if family is not None and type(catalogue.get(family.name)) is type(family):
         return named(law.dist.name, list(law.args), dict(law.kwds))
     name = type(law).__name__

@@ -11,9 +11,6 @@ from numpy.typing import ArrayLike
 from statespace.arrays import Array
 from statespace.distributions.family import Family
 
-#: Times within this of each other, relatively, are the same instant.
-SAME_INSTANT = 1e-12
-
 
 class Distribution(Family):
     """The law of a time. Its `repr` is its text form.
@@ -89,7 +86,7 @@ class Distribution(Family):
 
     def _phases(self) -> tuple[Array, Array]:
         """The initial probabilities and the sub-generator, if `_phase_count` is not None."""
-        return np.ones(1), np.array([[-self._exponential_rate()]])  # type: ignore[operator]
+        return np.ones(1), -np.array([[self._exponential_rate()]])
 
     def _transform(self, s: Any) -> Any | None:
         """E[exp(−sX)] for one s ≠ 0, in the law's arithmetic, if it has a closed form."""

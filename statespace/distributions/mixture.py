@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from statespace.arrays import Array
 from statespace.distributions.discrete import require_probabilities
@@ -90,12 +91,7 @@ class Mixture(Distribution):
 
     def _phases(self) -> tuple[Array, Array]:
         initial = np.concatenate([weight * part._phases()[0] for weight, part in self._parts])
-        generator, start = np.zeros((len(initial),) * 2, dtype=initial.dtype), 0
-        for _, part in self._parts:
-            block = part._phases()[1]
-            generator[start : start + len(block), start : start + len(block)] = block
-            start += len(block)
-        return initial, generator
+        return initial, linalg.block_diag(*(part._phases()[1] for _, part in self._parts))
 
     def _decay(self) -> tuple[float, float] | None:
         decays = [decay for _, part in self._parts if (decay := part._decay())]

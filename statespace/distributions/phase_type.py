@@ -69,8 +69,7 @@ class PhaseType(Distribution):
 
     @cached_property
     def _propagator(self) -> Propagator:
-        moves, exits = self._moves_and_exits
-        return Propagator(np.pad(np.column_stack([moves, exits]), ((0, 1), (0, 0))))
+        return Propagator.with_exit(*self._moves_and_exits)
 
     def _occupancy(self, t: Array) -> Array:
         """The probability of each phase at t, and last that of absorption."""

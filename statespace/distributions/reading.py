@@ -12,13 +12,15 @@ from statespace.distributions import from_scipy
 from statespace.distributions.family import call_arguments, from_call
 from statespace.distributions.law import Distribution
 from statespace.errors import ModelError, shown
+from statespace.expressions import FUNCTIONS
 
 
 def _laws(base: type[Distribution] = Distribution) -> Iterator[type[Distribution]]:
     """The families that have a text form of their own. A mixture reads its parts here in turn."""
     for family in base.__subclasses__():
         if not issubclass(family, from_scipy.SciPyLaw):
-            yield from [family] * ("_family" in vars(family))
+            if "_family" in vars(family):
+                yield family
             yield from _laws(family)
 
 
@@ -41,9 +43,7 @@ def timing(value: object) -> dict[str, object]:
     if not isinstance(value, str):
         return {"rate" if isinstance(value, Number) else "dist": value}
     call = re.match(rf"\s*({syntax.NAME})(\.|\s*\()", value)
-    return {
-        "dist" if call and call[1] not in ("exp", "log", "sqrt", "min", "max") else "rate": value
-    }
+    return {"dist" if call and call[1] not in FUNCTIONS else "rate": value}
 
 
 def has_text_form(law: Distribution) -> bool:

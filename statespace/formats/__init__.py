@@ -33,6 +33,12 @@ def load(path: PathLike, *, up: Any = None, down: Any = None) -> Model:
     """The model in a file: .yaml, .json, .csv, .tsv, .xlsx, .graphml, .drn or .tra.
 
     `up` or `down`, a selection of states, overrides the file's marks.
+
+    Examples
+    --------
+    >>> _ = Path("unit.csv").write_text("from,to,rate\\nup,down,1\\ndown,up,3\\n")
+    >>> print(load("unit.csv").availability())
+    0.75
     """
     model: Model = _format(path, "load").load(Path(path), up, down)
     return model
@@ -43,5 +49,12 @@ def save(model: Model, path: PathLike) -> None:
 
     If the format cannot hold something that would change a result, that is a `ModelError`. If it
     cannot hold something else, such as the names of the states, that is a warning.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> save(ss.Model(ss.models.standby()), "standby.yaml")
+    >>> load("standby.yaml")
+    <Model 'standby': markov, 3 states>
     """
     _format(path, "save").save(as_model(model), Path(path))

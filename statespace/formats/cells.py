@@ -36,6 +36,11 @@ def guarded(text: str) -> str:
     return f"'{text}" if risky else text
 
 
+def fits_a_cell(text: str) -> bool:
+    """Whether text is free of control codes, but for line breaks."""
+    return text.replace("\n", "").isprintable()
+
+
 def column_name(index: int) -> str:
     """A for 0, Z for 25, AA for 26."""
     return (column_name(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)

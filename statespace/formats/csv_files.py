@@ -25,23 +25,15 @@ def _rows(text: str, delimiter: str, path: Path, most: int | None = None) -> tab
     try:
         for row in reader:
             if any(row):
-                rows.append(
-                    [
-                        Cell(cleaned(c), f"line {line}, column {column_name(k)}")
-                        for k, c in enumerate(row)
-                    ]
-                )
+                places = (f"line {line}, column {column_name(k)}" for k in range(len(row)))
+                rows.append(list(map(Cell, map(cleaned, row), places)))
             if len(rows) == most:
                 break
             line = reader.line_num + 1
     except csv.Error as error:
         raise ModelError(f"{path}, line {line}: {error}. Is a quote left open?") from None
-    if (
-        most is None
-        and rows
-        and text.count('"') % 2
-        and '"' not in "".join(c.text for r in rows for c in r)
-    ):
+    unpaired = most is None and rows and text.count('"') % 2
+    if unpaired and not any('"' in cell.text for row in rows for cell in row):
         raise ModelError(
             f"{path}, {rows[-1][-1].place}: a quote is left open. The file may be cut short."
         )
@@ -50,7 +42,8 @@ def _rows(text: str, delimiter: str, path: Path, most: int | None = None) -> tab
 
 def load(path: Path, up: Any, down: Any) -> Model:
     """Read a file, with whichever delimiter gives it a header."""
-    text, problems = files.read_text(path), Problems(str(path))
+    text = files.read_text(path)
+    problems = Problems(str(path))
     fits = (
         d
         for d in ",;\t|"
@@ -87,13 +80,11 @@ def _check_for_split_numbers(rows: tables.Rows, problems: Problems) -> None:
 def save(model: Model, path: Path) -> None:
     """A row for each state, the initial one first, and then one for each transition."""
     losses: list[str] = []
-    document, values = document_of(model, path, losses), model.params
-    for part, held in {
-        "dependence between clocks": "dependence" not in document,
-        "a random initial state": isinstance(document["initial"], str),
-    }.items():
-        if not held:
-            raise ModelError(f"{path}: a table cannot hold {part}. Save as .xlsx or .yaml.")
+    document = document_of(model, path, losses)
+    values = model.params
+    if "dependence" in document or not isinstance(document["initial"], str):
+        part = "dependence between clocks" if "dependence" in document else "a random initial state"
+        raise ModelError(f"{path}: a table cannot hold {part}. Save as .xlsx or .yaml.")
     params = document.get("params", {})
     if params:
         losses.append(f"the parameters {listed(params)}, whose values have been written in")
@@ -102,11 +93,15 @@ def save(model: Model, path: Path) -> None:
     states = sorted(document["states"].items(), key=lambda item: item[0] != document["initial"])
     items = [*({"from": name} | marks for name, marks in states), *document["transitions"]]
     known = {name: str(values.get(name, given)) for name, given in params.items()}
-    text, tabs = io.StringIO(), path.suffix.lower() == ".tsv"
+    text = io.StringIO()
+    tabs = path.suffix.lower() == ".tsv"
     grid = tables.grid((_with_values(item, known) for item in items), ["from", "to"], losses)
     rows = ([guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in grid)
     csv.writer(text, delimiter="\t" if tabs else ",").writerows(rows)
-    files.write(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
+    mark = (
+        "" if text.getvalue().isascii() else "\ufeff"
+    )  # without it, Excel does not take it for UTF-8
+    files.write(path, mark + text.getvalue())
     tell_of_losses(path, losses)
 
 

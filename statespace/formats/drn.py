@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from statespace import files
+from statespace.arrays import Array
 from statespace.errors import ModelError, shown
-from statespace.formats import chains
+from statespace.formats import chains, exporting
 from statespace.formats.writing import tell_of_losses
 from statespace.model import Model
 
@@ -50,7 +51,9 @@ def _header(lines: Iterator[str]) -> tuple[int, list[str]]:
 
 class _Reader:
     def __init__(self, size: int, names: list[str]) -> None:
-        self.chain, self.names, self._size = chains.Chain(), names, size
+        self.chain = chains.Chain()
+        self.names = names
+        self._size = size
         self.amounts: dict[str, list[list[float]]] = {"state": [], "action": []}
         self._exit: float | None = None
         self._action: str | None = None
@@ -86,7 +89,9 @@ class _Reader:
                 raise ModelError(f"state {chain.size} is wanted next, not {name}.")
             for quoted, bare in _LABEL.findall(labels):
                 chain.labels[quoted or bare].append(chain.size)
-            chain.size, self._action, self._sum = chain.size + 1, None, 0.0
+            chain.size = chain.size + 1
+            self._action = None
+            self._sum = 0.0
             self._exit = None if exit_rate is None else chains.number(exit_rate, 0)
             self.amounts["action"].append([0.0] * len(self.names))
         elif self._action is not None or not chain.size:
@@ -116,7 +121,8 @@ def load(path: Path, up: Any, down: Any) -> Model:
         lines = (line for line in numbered if not line.startswith("//"))
         reader = _Reader(*_header(lines))
         reader.read(lines)
-    chain, shape = reader.chain, (reader.chain.size, len(reader.names))
+    chain = reader.chain
+    shape = (reader.chain.size, len(reader.names))
     timed, fired = (np.reshape(reader.amounts[word], shape).T for word in ("state", "action"))
     chain.state_rewards = dict(zip(reader.names, timed, strict=True))
     chain.edge_rewards = {
@@ -128,23 +134,20 @@ def load(path: Path, up: Any, down: Any) -> Model:
 def save(model: Model, path: Path) -> None:
     """The rewards of a state's edges become their mean, which leaves every measure as it was."""
     losses: list[str] = []
-    process = chains.exported(model, path, losses)
-    per_edge, totals = chains.counted(process, losses), process.by_state(process.rate)
-    names, nothing = list({**process.state_rewards, **per_edge}), np.zeros(process.size)
+    process = exporting.exported(model, path, losses)
+    per_edge = exporting.counted(process, losses)
+    totals = process.by_state(process.rate)
+    names = list({**process.state_rewards, **per_edge})
+    nothing = np.zeros(process.size)
     per_action = {name: process.by_state(process.rate * x) / totals for name, x in per_edge.items()}
-    timed, fired = (
-        [
-            f" {row}" * bool(names)
-            for row in np.reshape(
-                [part.get(n, nothing) for n in names], (-1, process.size)
-            ).T.tolist()
-        ]
-        for part in (process.state_rewards, per_action)
-    )
-    matrix, labels = (
-        process.matrix(process.rate).copy(),
-        chains.labels_by_state(process, list(process.state_labels)),
-    )
+
+    def bracketed(rewards: Mapping[str, Array]) -> list[str]:
+        table = np.reshape([rewards.get(name, nothing) for name in names], (-1, process.size))
+        return [f" {row}" if names else "" for row in table.T.tolist()]
+
+    timed, fired = bracketed(process.state_rewards), bracketed(per_action)
+    matrix = process.matrix(process.rate).copy()
+    labels = exporting.labels_by_state(process, list(process.state_labels))
     matrix.sum_duplicates()
     with files.replacing(path) as draft, draft.open("w", encoding="ascii", newline="\n") as file:
         file.write(

@@ -1,4 +1,7 @@
-"""GraphML as networkx writes it, with lists and mappings as JSON text; and as yEd does."""
+"""GraphML as networkx writes it, with lists and mappings as JSON text; and as yEd does.
+
+networkx's own reader will not do: it tells no lines, and expands XML entities.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,9 @@ _LINE = " line"
 
 def _tree(path: Path) -> Element:
     """The elements without their namespaces, each with its line as an attribute."""
-    builder, parser, depth = TreeBuilder(), expat.ParserCreate("utf-8"), 0
+    builder = TreeBuilder()
+    parser = expat.ParserCreate("utf-8")
+    depth = 0
 
     def refuse(why: str) -> None:
         raise ModelError(f"{path}, line {parser.CurrentLineNumber}: {why}.")
@@ -65,9 +70,10 @@ def _data(element: Element, keys: Mapping[str, Element]) -> Placed:
         name = keys[k].get("attr.name") if k in keys else k
         if name and data is not None and not len(data) and (text := (data.text or "").strip()):
             is_text = k not in keys or keys[k].get("attr.type", "string") == "string"
-            marks[name] = (
-                (decoded(text) if text[0] in '[{"' else text) if is_text else Bare(text.lower())
-            )
+            if is_text:
+                marks[name] = decoded(text) if text[0] in '[{"' else text
+            else:
+                marks[name] = Bare(text.lower())
     return marks
 
 
@@ -82,30 +88,30 @@ def load(path: Path, up: Any, down: Any) -> Model:
     root, problems = _tree(path), Problems(str(path))
     if len(graphs := root.findall("graph")) != 1:
         raise ModelError(f"{path}, {root.attrib[_LINE]}: one <graph> is wanted, not {len(graphs)}.")
-    keys, graph = {key.get("id", ""): key for key in root.findall("key")}, graphs[0]
+    keys = {key.get("id", ""): key for key in root.findall("key")}
+    graph = graphs[0]
     by_yed = any("yfiles.type" in key.attrib for key in keys.values())
     ends = {edge.get(end) for edge in graph.iter("edge") for end in ("source", "target")}
-    document, names = _data(graph, keys), dict[str | None, str]()
+    document = _data(graph, keys)
+    names: dict[str | None, str] = {}
     document["states"], document["transitions"] = (states := Placed("")), []
     for node in graph.iter("node"):
         if by_yed and node.get("id") not in ends:  # a note, or a frame round a group
             continue
-        name = names[node.get("id")] = next(
-            iter(_drawn_text(node, "NodeLabel")), node.get("id", "")
-        )
+        texts = _drawn_text(node, "NodeLabel")
+        name = names[node.get("id")] = texts[0] if texts else node.get("id", "")
         if name in states:
             problems.add(node.attrib[_LINE], f"two states are named {shown(name)}.")
-        states[name], states.places[name] = _data(node, keys), node.attrib[_LINE]
+        states[name] = _data(node, keys)
+        states.places[name] = node.attrib[_LINE]
+    directed = "false" if graph.get("edgedefault") == "undirected" else "true"
     for edge in graph.iter("edge"):
         marks = _data(edge, keys)
         marks["from"], marks["to"] = (
             names.get(edge.get(end), edge.get(end)) for end in ("source", "target")
         )
         with problems.at(marks.place):
-            if (
-                edge.get("directed", str(graph.get("edgedefault") != "undirected").lower())
-                == "false"
-            ):
+            if edge.get("directed", directed) == "false":
                 raise ModelError("the edge is undirected, but a transition has a direction.")
             marks.update(_drawn_timing(edge, marks))
             document["transitions"].append(marks)
@@ -133,7 +139,8 @@ def _drawn_timing(edge: Element, marks: Placed) -> dict[str, object]:
 def save(model: Model, path: Path) -> None:
     """Write a file through networkx."""
     losses: list[str] = []
-    document, graph = document_of(model, path, losses), nx.MultiDiGraph()
+    document = document_of(model, path, losses)
+    graph = nx.MultiDiGraph()
 
     def scalars(marks: Mapping[str, Any]) -> dict[str, Any]:
         def scalar(value: Any) -> Any:

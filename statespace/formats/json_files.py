@@ -33,7 +33,8 @@ def load(path: Path, up: Any, down: Any) -> Model:
                 )
         elif match[0] in "]}" and opened:
             line = opened.pop()
-            lines += [line] * (match[0] == "}")
+            if match[0] == "}":
+                lines.append(line)
     places = (f"line {line}" for line in lines)
 
     def placed(pairs: list[tuple[str, Any]]) -> Placed:
@@ -68,11 +69,8 @@ def save(model: Model, path: Path) -> None:
 
     def block(key: str, value: Any) -> str:
         if key == "states":
-            return (
-                "{\n"
-                + ",\n".join(f"    {inline(k)}: {inline(v)}" for k, v in value.items())
-                + "\n  }"
-            )
+            states = (f"    {inline(name)}: {inline(marks)}" for name, marks in value.items())
+            return "{\n" + ",\n".join(states) + "\n  }"
         if key == "transitions":
             return "[\n" + ",\n".join(f"    {inline(edge)}" for edge in value) + "\n  ]"
         return inline(value)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
 from itertools import chain as joined
 from pathlib import Path
@@ -15,7 +15,7 @@ from scipy import sparse
 from statespace import files
 from statespace.arrays import Array
 from statespace.errors import ModelError, listed, shown, warn
-from statespace.formats import chains
+from statespace.formats import chains, exporting
 from statespace.formats.writing import tell_of_losses
 from statespace.model import Model
 from statespace.process.process import Process
@@ -41,11 +41,11 @@ def _transitions(path: Path) -> tuple[chains.Chain, bool]:
     chain, comments = chains.Chain(), list[str]()
     with chains.lines_of(path) as lines:
         rows = _rows(lines, comments)
-        head, told = next(rows, []), re.search(r"Transitions \((\w+)\)", " ".join(comments))
+        head = next(rows, [])
+        told = re.search(r"Transitions \((\w+)\)", " ".join(comments))
         counts = len(head) == 2
-        if (told and told[1].upper() != "CTMC") or not (
-            counts or [w.casefold() for w in head] == ["ctmc"]
-        ):
+        has_header = counts or [word.casefold() for word in head] == ["ctmc"]
+        if not has_header or (told and told[1].upper() != "CTMC"):
             found = shown(told[1] if told else " ".join(head))
             raise ModelError(
                 f"a CTMC is wanted, headed 'ctmc' or by its two counts, and not {found}."
@@ -96,11 +96,9 @@ def _labels(path: Path, chain: chains.Chain) -> None:
 
 
 def _reward(path: Path, chain: chains.Chain, counts: bool) -> None:
-    width, comments, entries = (
-        1 + (path.suffix == ".trew"),
-        list[str](),
-        dict[tuple[int, ...], float](),
-    )
+    width = 2 if path.suffix == ".trew" else 1
+    comments: list[str] = []
+    entries: dict[tuple[int, ...], float] = {}
     with chains.lines_of(path) as lines:
         rows, promised = _rows(lines, comments), None
         if counts:
@@ -119,10 +117,8 @@ def _reward(path: Path, chain: chains.Chain, counts: bool) -> None:
             entries[key] = chains.number(row[width])
         _require_count(len(entries), promised, "entries")
         told = re.search(r'Reward structure:? "([^"]+)"', " ".join(comments))
-        name, rewards = (
-            told[1] if told else path.stem,
-            chain.edge_rewards if width > 1 else chain.state_rewards,
-        )
+        name = told[1] if told else path.stem
+        rewards = chain.edge_rewards if width > 1 else chain.state_rewards
         if name in rewards:
             raise ModelError(f"another file gives the reward {name!r} too.")
         keys = zip(chain.source, chain.target, strict=True) if width > 1 else zip(range(chain.size))
@@ -164,71 +160,69 @@ def _actions(process: Process) -> Array | None:
 
 
 def _table(title: str, size: int, *columns: Any) -> str:
-    rows = map(
-        " ".join, zip(*(map(str, np.asarray(column).tolist()) for column in columns), strict=True)
-    )
+    texts = (map(str, np.asarray(column).tolist()) for column in columns)
+    rows = map(" ".join, zip(*texts, strict=True))
     return "\n".join([f"{title}\n{size} {len(columns[0])}", *rows, ""])
+
+
+def _label_text(process: Process) -> str:
+    names = list(dict.fromkeys(["init", "deadlock", *process.state_labels]))
+    header = " ".join(f'{k}="{name}"' for k, name in enumerate(names))
+    marks = exporting.labels_by_state(process, [str(names.index(x)) for x in process.state_labels])
+    rows = (f"{state}:{own}" for state, own in enumerate(marks) if own)
+    return "\n".join(["# Labels", header, *rows, ""])
+
+
+def _reward_texts(process: Process, per_edge: Mapping[str, Array]) -> Iterator[tuple[str, str]]:
+    """The end of each reward file's name, and its text. Parallel edges share one mean entry."""
+    ends = process.source, process.target
+    for number, name in enumerate({**process.state_rewards, **per_edge}, 1):
+        title = f'# Reward structure "{name}"\n'
+        if name in process.state_rewards:
+            amounts = process.state_rewards[name]
+            where = np.flatnonzero(amounts)
+            yield (
+                f"{number}.srew",
+                _table(f"{title}# State rewards", process.size, where, amounts[where]),
+            )
+        if name in per_edge:
+            flow, earned = (sparse.coo_array((process.rate * x, ends)) for x in (1, per_edge[name]))
+            flow.sum_duplicates()
+            earned.sum_duplicates()
+            columns = (x[earned.data != 0] for x in (flow.row, flow.col, earned.data / flow.data))
+            yield f"{number}.trew", _table(f"{title}# Transition rewards", process.size, *columns)
+
+
+def _require_own_names(path: Path, rewards: Collection[Path]) -> None:
+    """Refuse to write reward files that would be mixed up with others in the folder."""
+    if others := [other.name for other in rewards if other.with_suffix(".tra").exists()]:
+        raise ModelError(
+            f"{path}: {listed(others)} would be taken for another chain's. Choose another name."
+        )
+    if stale := [other.name for other in _reward_files(path) if other not in rewards]:
+        raise ModelError(
+            f"{path}: {listed(stale)} would be read as its rewards. Remove those first."
+        )
 
 
 def save(model: Model, path: Path) -> None:
     """Write all the files, each reward in one of its own with a number."""
     losses: list[str] = []
-    process = chains.exported(model, path, losses)
-    size, actions = process.size, _actions(process)
-    per_edge = chains.counted(process, losses) if actions is None else process.edge_rewards
+    process = exporting.exported(model, path, losses)
+    actions = _actions(process)
+    per_edge = exporting.counted(process, losses) if actions is None else process.edge_rewards
+    texts = {
+        path.with_name(path.stem + end): text for end, text in _reward_texts(process, per_edge)
+    }
+    _require_own_names(path, texts)
     order = np.lexsort((process.target, process.source))
     rates = np.char.add(process.rate.astype(str), "" if actions is None else actions)
-    names = [
-        "init",
-        "deadlock",
-        *(name for name in process.state_labels if name not in ("init", "deadlock")),
-    ]
-    marks = chains.labels_by_state(
-        process, [str(names.index(name)) for name in process.state_labels]
-    )
-    texts = {
-        path.with_suffix(".lab"): "\n".join(
-            [
-                "# Labels",
-                " ".join(f'{k}="{name}"' for k, name in enumerate(names)),
-                *(f"{state}:{own}" for state, own in enumerate(marks) if own),
-                "",
-            ]
-        ),
-        path.with_suffix(".sta"): "# States\n(s)\n" + "".join(f"{s}:({s})\n" for s in range(size)),
-    }
-    ends = process.source, process.target
-    for number, name in enumerate({**process.state_rewards, **per_edge}, 1):
-        stem, title = f"{path.stem}{number}", f'# Reward structure "{name}"\n'
-        if name in process.state_rewards:
-            where = np.flatnonzero(amounts := process.state_rewards[name])
-            texts[path.with_name(f"{stem}.srew")] = _table(
-                f"{title}# State rewards", size, where, amounts[where]
-            )
-        if name in per_edge:  # parallel edges share one entry: their mean
-            flow, earned = (sparse.coo_array((process.rate * x, ends)) for x in (1, per_edge[name]))
-            flow.sum_duplicates()
-            earned.sum_duplicates()
-            columns = (
-                part[earned.data != 0] for part in (flow.row, flow.col, earned.data / flow.data)
-            )
-            texts[path.with_name(f"{stem}.trew")] = _table(
-                f"{title}# Transition rewards", size, *columns
-            )
-    if others := [
-        o.name for o in texts if o.suffix.endswith("rew") and o.with_suffix(".tra").exists()
-    ]:
-        raise ModelError(
-            f"{path}: {listed(others)} would be taken for another chain's. Choose another name."
-        )
-    if stale := [other.name for other in _reward_files(path) if other not in texts]:
-        raise ModelError(
-            f"{path}: {listed(stale)} would be read as its rewards. Remove those first."
-        )
+    columns = (part[order] for part in (process.source, process.target, rates))
+    states = "".join(f"{state}:({state})\n" for state in range(process.size))
+    texts[path.with_suffix(".lab")] = _label_text(process)
+    texts[path.with_suffix(".sta")] = f"# States\n(s)\n{states}"
+    texts[path] = _table("# Transitions (CTMC)", process.size, *columns)
     with ExitStack() as stack:
-        texts[path] = _table(
-            "# Transitions (CTMC)", size, *(part[order] for part in (*ends, rates))
-        )
         for target, text in texts.items():
             stack.enter_context(files.replacing(target)).write_bytes(text.encode())
     tell_of_losses(path, losses)

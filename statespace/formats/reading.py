@@ -22,10 +22,10 @@ Item = tuple[str, Mapping[Any, Any], str]
 
 
 def _name(value: object, role: str) -> str:
-    if value is None or value == "" or not isinstance(value, str | int):
-        raise ModelError(
-            f"{role} must name a state" + ("." if value in (None, "") else f", not {shown(value)}.")
-        )
+    if value is None or value == "":
+        raise ModelError(f"{role} must name a state.")
+    if not isinstance(value, str | int):
+        raise ModelError(f"{role} must name a state, not {shown(value)}.")
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -40,12 +40,12 @@ def model_of(
     top = folded(document, TOP_KEYS, "", problems)
     if (version := str(top.pop("format", FORMAT))) not in (str(FORMAT), f"{FORMAT}.0"):
         raise ModelError(
-            f"{path}, {place_of(top, 'format')}: it is in format {shown(version)}, but "
-            "this version "
-            f"of statespace reads format {FORMAT}. If the file is newer, upgrade statespace."
+            f"{path}, {place_of(top, 'format')}: it is in format {shown(version)}, but this "
+            f"version of statespace reads format {FORMAT}. If the file is newer, "
+            "upgrade statespace."
         )
-    for key in (key for key in top if key not in TOP_KEYS):
-        if hint := misspelt(key):
+    for key in top:
+        if key not in TOP_KEYS and (hint := misspelt(key)):
             problems.add(place_of(top, key), f"unknown key {shown(key)}.{hint}")
     graph = {
         key: value for key, value in top.items() if key not in TOP_KEYS or key in READERS["graph"]
@@ -79,7 +79,8 @@ def misspelt(key: str) -> str:
 
 
 def _states(top: Placed, problems: Problems) -> Iterator[Item]:
-    given, place = top.get("states", {}), place_of(top, "states")
+    given = top.get("states", {})
+    place = place_of(top, "states")
     if isinstance(given, list) and all(isinstance(name, str) for name in given):
         given = Placed(place, dict.fromkeys(given))
     if not isinstance(given, Mapping):
@@ -95,7 +96,8 @@ def _states(top: Placed, problems: Problems) -> Iterator[Item]:
 
 
 def _edges(top: Placed, problems: Problems) -> Iterator[tuple[str, str, Mapping[Any, Any], str]]:
-    given, place = top.get("transitions"), place_of(top, "transitions")
+    given = top.get("transitions")
+    place = place_of(top, "transitions")
     if not isinstance(given, list):
         problems.add(place, "a list of 'transitions', or of 'units', is wanted.")
         problems.raise_if_any()
@@ -115,9 +117,8 @@ def _all_states(
         graph["initial"] = {str(name): chance for name, chance in initial.items()}
     names = {name for name, _, _ in listed}
     left = {edge[0] for edge in edges}
-    entered = {edge[1] for edge in edges} | {
-        str(initial if initial is not None or not edges else edges[0][0])
-    }
+    first = edges[0][0] if initial is None and edges else initial
+    entered = {str(first), *(edge[1] for edge in edges)}
     states, declared = listed[:], frozenset(names)
     for source, target, _, line in edges:
         for name in (source, target):

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from statespace.errors import ModelError, Problems, shown
-from statespace.formats.cells import Cell, Numerals
+from statespace.formats.cells import Cell, Numerals, fits_a_cell
 from statespace.formats.reading import EDGE_KEYS, check_spellings
 from statespace.formats.values import Placed, decoded, encoded, flag, joined, split
 from statespace.process.attributes import READERS, near_miss
@@ -65,7 +65,8 @@ def records(rows: Rows, required: Collection[str], problems: Problems) -> list[R
                 record[name] = cell
             elif cell.text and not (names[:1] == [""] and cell is row[0]):
                 problems.add(cell.place, f"{shown(cell.text)} is in a column without a heading.")
-        found += [record] * bool(record)
+        if record:
+            found.append(record)
     return found
 
 
@@ -93,16 +94,18 @@ def attributes(record: Record, numerals: Numerals, problems: Problems) -> Placed
                 marks[name] = flag(cell.text)
             elif name == "rewards":
                 raise ModelError("give each reward a column of its own, headed 'reward:NAME'.")
+            elif name in _LISTS:
+                marks[name] = split(cell.text)
             else:
-                marks[name] = (split if name in _LISTS else str if name in _OURS else decoded)(
-                    cell.text
-                )
+                marks[name] = cell.text if name in _OURS else decoded(cell.text)
     return marks
 
 
 def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Problems) -> Placed:
     """The document of `declared` states, and of rows that are transitions or have only `from`."""
-    states, transitions, explicit = Placed(""), [], set()
+    states = Placed("")
+    transitions = []
+    explicit = set()
 
     def add(name: str, place: str, marks: Mapping[str, Any]) -> None:
         known = states.setdefault(name, {})
@@ -121,11 +124,8 @@ def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Probl
         if "from" not in marks:
             problems.add(marks.place, "the row has no 'from'.")
         elif "to" in marks:
-            add(
-                marks["from"],
-                marks.places["from"],
-                {k: marks.pop(k) for k in _OF_THE_STATE if k in marks},
-            )
+            of_the_state = {key: marks.pop(key) for key in _OF_THE_STATE if key in marks}
+            add(marks["from"], marks.places["from"], of_the_state)
             add(marks["to"], marks.places["to"], {})
             transitions.append(marks)
         elif marks.keys() & {"rate", "dist", "prob", "clock"}:
@@ -164,9 +164,7 @@ def _cells(marks: Mapping[str, Any], losses: list[str]) -> Iterator[tuple[str, A
 
 
 def _exact(value: Any) -> Any:
-    if isinstance(value, str) and (
-        value != value.strip() or not value.replace("\n", "").isprintable()
-    ):
+    if isinstance(value, str) and not (value == value.strip() and fits_a_cell(value)):
         raise ModelError(
             f"a table cannot hold {shown(value)}, with its outer spaces or control codes."
         )

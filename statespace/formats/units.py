@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from statespace.build import Unit, system
-from statespace.errors import ModelError, Problems, did_you_mean, shown
+from statespace.errors import ModelError, Problems, shown, suggestion
 from statespace.formats.values import Placed, flag, folded, place_of
 
 KEYS = ("units", "works", "crews", "order", "common_cause", "fail_while_down", "max_states")
@@ -26,7 +26,9 @@ def graph_of(top: Placed, problems: Problems) -> Any:
     """The graph that the top of such a file describes."""
     for key in (key for key in ("states", "transitions") if key in top):
         problems.add(place_of(top, key), f"give 'units' or {key!r}, not both.")
-    given, place, units = top["units"], place_of(top, "units"), []
+    given = top["units"]
+    place = place_of(top, "units")
+    units = []
     if not isinstance(given, Mapping | list):
         problems.add(place, "'units' must map each unit's name to its attributes.")
         given = []
@@ -52,9 +54,9 @@ def graph_of(top: Placed, problems: Problems) -> Any:
 
 
 def _unit(marks: dict[str, Any]) -> Unit:
-    for key in (key for key in marks if key not in _UNIT_KEYS):
-        hint = did_you_mean(key, _UNIT_KEYS) or f" There are {', '.join(_UNIT_KEYS)}."
-        raise ModelError(f"a unit has no {shown(key)}.{hint}")
+    for key in marks:
+        if key not in _UNIT_KEYS:
+            raise ModelError(f"a unit has no {shown(key)}.{suggestion(key, _UNIT_KEYS)}")
     if not {"name", "life"} <= marks.keys():
         raise ModelError("a unit needs a name and a life.")
     return Unit(**marks | {key: _whole(marks[key]) for key in ("count", "running") if key in marks})

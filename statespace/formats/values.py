@@ -92,20 +92,15 @@ def typed(value: Any) -> Any:
 def jsonable(value: Any, depth: int = 0) -> Any:
     """A value that is not ours as plain data; `TypeError` if it is anything else."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    if (
-        depth < DEEPEST // 2
-        and isinstance(value, Mapping)
-        and all(isinstance(k, str) for k in value)
-    ):
-        return {key: jsonable(item, depth + 1) for key, item in value.items()}
-    if depth < DEEPEST // 2 and isinstance(value, list | tuple):
-        return [jsonable(item, depth + 1) for item in value]
-    if (
-        value is None
-        or isinstance(value, str | int)
-        or (isinstance(value, float) and math.isfinite(value))
-    ):
-        return value
+    match value:
+        case None | str() | int():
+            return value
+        case float() if math.isfinite(value):
+            return value
+        case list() | tuple() if depth < DEEPEST // 2:
+            return [jsonable(item, depth + 1) for item in value]
+        case Mapping() if depth < DEEPEST // 2 and all(isinstance(key, str) for key in value):
+            return {key: jsonable(item, depth + 1) for key, item in value.items()}
     raise TypeError
 
 
@@ -135,9 +130,8 @@ def deepest(text: str) -> int:
 def joined(names: Iterable[str]) -> str:
     """Names with commas between; or as a JSON list, if that would not read back."""
     names = list(names)
-    return (
-        text if split(text := ", ".join(names)) == names else json.dumps(names, ensure_ascii=False)
-    )
+    text = ", ".join(names)
+    return text if split(text) == names else json.dumps(names, ensure_ascii=False)
 
 
 def split(text: str) -> Any:

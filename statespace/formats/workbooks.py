@@ -8,14 +8,14 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import openpyxl
 
 from statespace import files
 from statespace.errors import ModelError, Problems, did_you_mean, listed, shown
 from statespace.formats import tables
-from statespace.formats.cells import Cell, cleaned, column_name, guarded
+from statespace.formats.cells import Cell, cleaned, column_name, fits_a_cell, guarded
 from statespace.formats.reading import model_of
 from statespace.formats.values import Placed, decoded, encoded
 from statespace.formats.writing import document_of, tell_of_losses
@@ -31,8 +31,14 @@ _SHEETS = {
 _MOST_UNPACKED, _LONGEST_TEXT, _MOST_ROWS, _MOST_COLUMNS = 500_000_000, 32_767, 1_048_576, 500
 
 
-def _sheets(path: Path) -> dict[str, tuple[tables.Rows, list[tuple[str, str]]]]:
-    """Each sheet's rows, and its cells that cannot be read, with the reason."""
+class _Sheet(NamedTuple):
+    """The rows that are not empty; and the place of each cell that cannot be read, with why not."""
+
+    rows: tables.Rows
+    faults: list[tuple[str, str]]
+
+
+def _sheets(path: Path) -> dict[str, _Sheet]:
     content = files.read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -54,7 +60,7 @@ def _sheets(path: Path) -> dict[str, tuple[tables.Rows, list[tuple[str, str]]]]:
         ) from None
 
 
-def _sheet(values: Any, formulas: Any) -> tuple[tables.Rows, list[tuple[str, str]]]:
+def _sheet(values: Any, formulas: Any) -> _Sheet:
     values.reset_dimensions()
     formulas.reset_dimensions()
     rows, faults = [], []
@@ -63,7 +69,8 @@ def _sheet(values: Any, formulas: Any) -> tuple[tables.Rows, list[tuple[str, str
             raise ValueError("too many rows")
         cells = []
         for k, (cell, source) in enumerate(zip(row[:_MOST_COLUMNS], written, strict=False)):
-            place, value = f"sheet {values.title!r}, cell {column_name(k)}{number}", cell.value
+            place = f"sheet {values.title!r}, cell {column_name(k)}{number}"
+            value = cell.value
             if value is None and source.data_type == "f" and cell.data_type != "str":
                 faults.append(
                     (place, "its formula has no stored value. Open the workbook and save it.")
@@ -74,41 +81,56 @@ def _sheet(values: Any, formulas: Any) -> tuple[tables.Rows, list[tuple[str, str
                 faults.append((place, f"the spreadsheet has made it the date or time {value}."))
             text = "" if value is None else cleaned(unicodedata.normalize("NFC", str(value)))
             cells.append(Cell(text, place, not isinstance(value, str)))
-        rows += [cells] * any(cell.text for cell in cells)
-    return rows, faults
+        if any(cell.text for cell in cells):
+            rows.append(cells)
+    return _Sheet(rows, faults)
 
 
-def load(path: Path, up: Any, down: Any) -> Model:
-    """Read a workbook. Sheets that are not ours are left alone."""
-    sheets, problems = _sheets(path), Problems(str(path))
+def _records(path: Path, problems: Problems) -> dict[str, list[tables.Record]]:
+    """The rows of each of our sheets, by its role. Other sheets are left alone."""
+    sheets = _sheets(path)
     titles = {_role(title): title for title in sheets}
-    main = [
-        t for t, (rows, _) in sheets.items() if tables.header_of(rows, ("from", "to")) is not None
-    ]
-    if "transitions" not in titles and len(main) != 1:
-        which = f"{listed(main)} all do. Name one 'transitions'" if main else "none does"
-        raise ModelError(f"{path}: one sheet must have the columns from and to, but {which}.")
-    titles.setdefault("transitions", main[0] if main else "")
+    main = titles["transitions"] = titles.get("transitions") or _with_transitions(sheets, path)
     found: dict[str, list[tables.Record]] = {role: [] for role in (*_SHEETS, "transitions")}
     for role, title in titles.items():
         rows, faults = sheets[title]
-        if role in found and (role == "transitions" or (rows and title != titles["transitions"])):
-            columns = _SHEETS.get(role, ("from", "to"))
-            if role == "states" and tables.header_of(rows, columns) is None:
-                rows = [
-                    [c._replace(text="state") if c.text.casefold() == "name" else c for c in r]
-                    for r in rows[:1]
-                ] + rows[1:]
-            found[role] = tables.records(rows, columns, problems)
-            for fault in faults:
-                problems.add(*fault)
-        elif (
-            title != titles["transitions"] and (hint := did_you_mean(title, _SHEETS, 0.8)) and rows
-        ):
-            problems.add(f"sheet {title!r}", f"it would not be read.{hint}")
+        if role != "transitions" and (title == main or not rows):
+            continue
+        if role not in found:
+            if hint := did_you_mean(title, _SHEETS, 0.8):
+                problems.add(f"sheet {title!r}", f"it would not be read.{hint}")
+            continue
+        columns = _SHEETS.get(role, ("from", "to"))
+        if role == "states" and tables.header_of(rows, columns) is None:
+            rows[0] = [
+                c._replace(text="state") if c.text.casefold() == "name" else c for c in rows[0]
+            ]
+        found[role] = tables.records(rows, columns, problems)
+        for fault in faults:
+            problems.add(*fault)
     problems.raise_if_any()
     if not found["transitions"] and len(found["states"]) != 1:
-        raise ModelError(f"{path}, sheet {titles['transitions']!r}: it has no transitions.")
+        raise ModelError(f"{path}, sheet {main!r}: it has no transitions.")
+    return found
+
+
+def _with_transitions(sheets: dict[str, _Sheet], path: Path) -> str:
+    """The title of the one sheet that has the columns from and to."""
+    fitting = [
+        title
+        for title, sheet in sheets.items()
+        if tables.header_of(sheet.rows, ("from", "to")) is not None
+    ]
+    if len(fitting) != 1:
+        which = f"{listed(fitting)} all do. Name one 'transitions'" if fitting else "none does"
+        raise ModelError(f"{path}: one sheet must have the columns from and to, but {which}.")
+    return fitting[0]
+
+
+def load(path: Path, up: Any, down: Any) -> Model:
+    """Read a workbook."""
+    problems = Problems(str(path))
+    found = _records(path, problems)
     numerals = tables.numerals_of(*(table for role, table in found.items() if role != "model"))
     marks = {
         role: [tables.attributes(record, numerals, problems) for record in table]
@@ -179,9 +201,7 @@ def _fill(sheet: Any, grid: list[list[Any]], path: Path) -> None:
         for c, value in enumerate(row, 1):
             if isinstance(value, float) and float(f"{value:.16g}") != value:
                 value = repr(value)  # a cell keeps 16 digits of a number, and all of a text
-            if isinstance(value, str) and (
-                len(value) > _LONGEST_TEXT or not value.replace("\n", "").isprintable()
-            ):
+            if isinstance(value, str) and (len(value) > _LONGEST_TEXT or not fits_a_cell(value)):
                 raise ModelError(f"{path}: a cell cannot hold {shown(value)}. Save as .yaml.")
             if value is not None:
                 quoted = isinstance(value, str) and value.startswith("'")

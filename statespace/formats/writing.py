@@ -25,7 +25,9 @@ def tell_of_losses(path: Path, losses: Collection[str]) -> None:
 
 def document_of(model: Model, path: Path, losses: list[str]) -> dict[str, Any]:
     """The document, in which names are text. What no file can hold is added to `losses`."""
-    declaration, problems, dropped = declaration_of(model), Problems(f"saving {path}"), []
+    declaration = declaration_of(model)
+    problems = Problems(f"saving {path}")
+    dropped = []
     names = [unicodedata.normalize("NFC", str(state.name)) for state in declaration.states]
     taken: dict[str, Any] = {}
     for name, state in zip(names, declaration.states, strict=True):

@@ -18,6 +18,7 @@ from statespace.model import Model
 
 #: How many values aliases may stand for, in all.
 _MOST_ALIASED = 1_000_000
+_PLAIN_TAGS = ("str", "int", "float", "bool", "map", "seq", "!")
 
 
 class _Builder:
@@ -49,29 +50,23 @@ class _Builder:
             if event.anchor not in self._anchors:
                 raise ModelError(f"the alias *{event.anchor} comes before the end of its anchor.")
             value, size, height = self._anchors[event.anchor]
-            self._count, self._aliased = self._count + size, self._aliased + size
+            self._count = self._count + size
+            self._aliased = self._aliased + size
             self._reached += height
             if self._aliased > _MOST_ALIASED:
                 raise ModelError(f"its aliases stand for more than {_MOST_ALIASED:,} values.")
         if self._reached > DEEPEST:
             raise ModelError(f"it is nested more than {DEEPEST} deep.")
         if not isinstance(event, yaml.AliasEvent):
-            value, self._count = self._fresh(event, depth), self._count + 1
+            value = self._fresh(event, depth)
+            self._count = self._count + 1
             if event.anchor:
                 self._anchors[event.anchor] = value, self._count - before, self._reached - depth
         self._reached = max(self._reached, reached)
         return value
 
     def _fresh(self, event: Any, depth: int) -> Any:
-        if event.tag and event.tag.rpartition(":")[2] not in (
-            "str",
-            "int",
-            "float",
-            "bool",
-            "map",
-            "seq",
-            "!",
-        ):
+        if event.tag and event.tag.rpartition(":")[2] not in _PLAIN_TAGS:
             raise ModelError(f"a model file has no use for the tag {shown(event.tag)}.")
         if isinstance(event, yaml.ScalarEvent):
             return event.value if event.style else Bare(event.value)
@@ -85,7 +80,8 @@ class _Builder:
     def _mapping(self, depth: int, in_braces: bool) -> Placed:
         mapping, inherited = Placed(f"line {self.line}"), []
         while not isinstance(event := self._next(), yaml.MappingEndEvent):
-            key, place = self._value(event, depth + 1), f"line {self.line}"
+            key = self._value(event, depth + 1)
+            place = f"line {self.line}"
             if not isinstance(key, str):
                 raise ModelError(f"a key must be text, not {shown(key)}.")
             if key in mapping:
@@ -125,18 +121,18 @@ def load(path: Path, up: Any, down: Any) -> Model:
     except ModelError as error:
         raise ModelError(f"{path}, line {builder.line}: {error}") from None
     except yaml.YAMLError as error:
-        mark, why = getattr(error, "problem_mark", None), getattr(error, "problem", None)
-        line = (
-            mark.line + 1
-            if mark
-            else text.encode().count(b"\n", 0, getattr(error, "position", 0)) + 1
-        )
-        cause = " ".join(
-            filter(None, (why or getattr(error, "reason", ""), getattr(error, "context", "")))
-        )
+        line, cause = _explained(error, text)
         hint = " The file may be cut short." if line >= text.count("\n") + 1 else ""
         raise ModelError(f"{path}, line {line}: this is not valid YAML: {cause}.{hint}") from None
     return model_of(document, path, up, down)
+
+
+def _explained(error: yaml.YAMLError, text: str) -> tuple[int, str]:
+    """The line and the cause of the parser's error, or of its reader's."""
+    if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
+        return error.problem_mark.line + 1, " ".join(filter(None, (error.problem, error.context)))
+    line = text.encode().count(b"\n", 0, getattr(error, "position", 0)) + 1
+    return line, getattr(error, "reason", "")
 
 
 class _Dumper(yaml.SafeDumper):

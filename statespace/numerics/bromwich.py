@@ -38,7 +38,9 @@ class Series:
     """The inverse, up to the time `latest`, of a `transform` from (N,) values of s to (N, k)."""
 
     def __init__(self, transform: Callable[[Array], Array], latest: float, damping: float) -> None:
-        self._transform, self._damping, self.period = transform, damping, PERIOD * latest
+        self._transform = transform
+        self._damping = damping
+        self.period = PERIOD * latest
         self._probes = np.array([1.0, 4.0, 16.0, damping / 2])
         self._growth = abs(transform(self._probes / self.period + 0j))
         self._terms = np.empty((0, self._growth.shape[1]), dtype=complex)
@@ -75,9 +77,8 @@ class Series:
 def _summed(x: Array, terms: Array) -> Array:
     """Σ terms_k exp(2πi k x), by rows of `FEWEST_TERMS`, so that few exponentials are needed."""
     rows = _turns(x, np.arange(FEWEST_TERMS)) @ terms.reshape(-1, FEWEST_TERMS, terms.shape[1])
-    return np.asarray(
-        np.einsum("tr,rtk->tk", _turns(x, np.arange(0, len(terms), FEWEST_TERMS)), rows)
-    )
+    offsets = _turns(x, np.arange(0, len(terms), FEWEST_TERMS))
+    return np.asarray(np.einsum("tr,rtk->tk", offsets, rows))
 
 
 def _turns(x: Array, k: Array) -> Array:

@@ -22,13 +22,15 @@ def search_order(matrix: Matrix, sources: Array, passable: Array | None = None) 
 
     Paths lead on only from the states in the mask `passable`, if there is one.
     """
-    links, starts = _links(matrix), np.flatnonzero(sources)
+    links = _links(matrix)
+    starts = np.flatnonzero(sources)
     passable = np.ones(len(sources), dtype=bool) if passable is None else passable
     if links.nnz > _COMPILED_FROM:  # which needs no copy of the matrix
         from statespace.numerics.sparse_loops import breadth_first, unsigned
 
         return breadth_first(*unsigned(links)[:2], starts, passable)
-    size, counts = links.shape[0], np.diff(links.indptr)
+    size = links.shape[0]
+    counts = np.diff(links.indptr)
     indices = np.concatenate([links.indices[np.repeat(passable, counts)], starts])
     indptr = np.cumsum(np.r_[0, counts * passable, len(starts)])
     rooted = sparse.csr_array((np.ones(len(indices)), indices, indptr), shape=(size + 1, size + 1))
@@ -80,3 +82,8 @@ def closed_classes(matrix: Matrix) -> list[Array]:
     members = np.flatnonzero(number >= 0)
     members = members[np.argsort(number[members], kind="stable")]
     return np.split(members, np.flatnonzero(np.diff(number[members])) + 1)
+
+
+def recurrent_states(matrix: Matrix) -> Array:
+    """A mask of the states in closed classes."""
+    return np.asarray(closed_class_of(matrix) >= 0)

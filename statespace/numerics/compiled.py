@@ -6,7 +6,8 @@ them on all cores. Unlike Numba's own pools, those threads survive a fork.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from typing import Any, TypeVar, cast
 
 import numba
@@ -40,3 +41,11 @@ def allocating(function: F) -> F:
 def thread_count() -> int:
     """The cores that this process may use, or NUMBA_NUM_THREADS."""
     return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+
+
+def side_by_side(pool: Executor, loop: Callable[..., None], jobs: Sequence[Sequence[Any]]) -> None:
+    """Run a loop on each job's arguments: the first in this thread, and the others in the pool."""
+    others = [pool.submit(loop, *job) for job in jobs[1:]]
+    loop(*jobs[0])
+    for other in others:
+        other.result()

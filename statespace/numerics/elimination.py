@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from statespace.arrays import EPSILON, Array
-from statespace.numerics.classes import closed_classes, search_order
+from statespace.numerics.classes import closed_classes, recurrent_states, search_order
 
 _PANEL = 32
 
@@ -55,11 +55,9 @@ def expected_visits(moves: Array, exits: Array, initial: Array) -> Array:
     size = moves.shape[-1]
     dtype = np.result_type(moves, exits, initial)
     table = np.zeros((*exits.shape[:-1], size + 1, size + 1), dtype=dtype)
-    table[..., :size, :size], table[..., :size, size], table[..., size, :size] = (
-        moves,
-        exits,
-        initial,
-    )
+    table[..., :size, :size] = moves
+    table[..., :size, size] = exits
+    table[..., size, :size] = initial
     pivots = _eliminate(table, size)
     visits = np.ones(table.shape[:-1], dtype=dtype)
     for k in reversed(range(size)):
@@ -120,7 +118,8 @@ def _first_arrivals(moves: Array, initial: Array, transient: Array) -> Array:
     It is read off the censored chain, as the numbers of visits on the way might overflow.
     """
     order = search_order(moves.T, ~transient)[::-1]
-    inner, outer = order[transient[order]], np.flatnonzero(~transient)
+    inner = order[transient[order]]
+    outer = np.flatnonzero(~transient)
     table = np.vstack([moves[inner], initial * transient])[:, np.concatenate([inner, outer])]
     _eliminate(table, len(inner))
     last_panel = slice((len(inner) - 1) // _PANEL * _PANEL, len(inner))
@@ -133,8 +132,7 @@ def total_reward(moves: Array, initial: Array, rewards: Array) -> Array:
 
     Every state can be reached. A total is infinite if a closed class earns any of it.
     """
-    recurrent = np.zeros(len(moves), dtype=bool)
-    recurrent[np.concatenate(closed_classes(moves))] = True
+    recurrent = recurrent_states(moves)
     inner = moves[~recurrent]
     total = np.zeros(rewards.shape[1])
     if len(inner):

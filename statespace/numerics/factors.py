@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from statespace.arrays import EPSILON, Array, Matrix
+from statespace.arrays import Array, Matrix
 from statespace.numerics import sparse_loops as loops
+from statespace.numerics.elimination import relative_error
 from statespace.progress import progress
 
 _MOST_ENTRIES = 150_000_000
@@ -20,9 +21,8 @@ def band(moves: Matrix) -> tuple[Array, float]:
     pattern = sparse.csr_array(moves + moves.T + sparse.eye_array(moves.shape[0]))
     order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
     place = np.argsort(order)
-    return order, float(
-        (place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])).mean()
-    )
+    earliest = np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
+    return order, float((place - earliest).mean())
 
 
 def _least_degree_first(pattern: Matrix) -> Array:
@@ -41,7 +41,9 @@ class Factors:
     def __init__(
         self, moves: Matrix, exits: Array, order: Array, tree: tuple[Array, Array]
     ) -> None:
-        self._order, (parent, counts), size = order, tree, len(order)
+        self._order = order
+        parent, counts = tree
+        size = len(order)
         moves = moves[order][:, order]
         self._starts = np.append(0, np.cumsum(counts)).astype(np.uint64)
         self._later = np.empty(counts.sum(), np.uint32)
@@ -66,14 +68,16 @@ class Factors:
                 advance(part / len(stops))
         # Two parts cut off from each other by underflow cannot be weighed against each other.
         vanished = int((self._pivots <= loops.NOTHING).sum())
-        cut_off, self._overflows = vanished > 1 + (not exits.any()), vanished > 0
-        self._relative = np.inf if cut_off else 4 * EPSILON * (size + 4)
+        cut_off = vanished > 1 + (not exits.any())
+        self._overflows = vanished > 0
+        self._relative = np.inf if cut_off else relative_error(size)
 
     @classmethod
     def within(cls, moves: Matrix, exits: Array, most_work: float) -> Factors | None:
         """The factors, if they take no more than about so many multiplications."""
         order, width = band(moves)
-        pattern, size = sparse.csr_array((moves + moves.T) != 0, dtype=float), len(exits)
+        pattern = sparse.csr_array((moves + moves.T) != 0, dtype=float)
+        size = len(exits)
         if width > _NARROW:
             if width**3 > most_work / 3 and moves.nnz > 4 * size:
                 return None  # even finding an order would take too long
@@ -86,7 +90,8 @@ class Factors:
 
     def times(self, start: Array) -> tuple[Array, float, float]:
         """Mean times before the exit, as a vector and a factor; and their relative error."""
-        x, times = start[self._order].astype(float), np.empty(len(start))
+        x = start[self._order].astype(float)
+        times = np.empty(len(start))
         factor = loops.substitute(
             self._starts, self._later, self._onward, self._inward, self._pivots, x
         )

@@ -6,7 +6,7 @@ solves depends on how much detail the curve has, and not on how stiff A is.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
@@ -17,15 +17,6 @@ from statespace.arrays import Array, Matrix
 SHIFT, SPAN = 16.0, 16.0
 _MOST_ENTRIES = 150_000_000
 _NOISE = 2e-13
-
-
-def bands(t: Array, ratio: float) -> Iterator[slice]:
-    """Ascending positive times in groups, each within a `ratio`, the latest first."""
-    last = len(t)
-    while last:
-        first = int(np.searchsorted(t, t[last - 1] / ratio))
-        yield slice(first, last)
-        last = first
 
 
 def exponential(
@@ -41,10 +32,15 @@ def exponential(
 
     The space grows until two enlargements in a row change the values by no more than `allowed`.
     """
-    most, shift = max(24, min(most, _MOST_ENTRIES // len(start))), SHIFT / t[-1]
+    most = max(24, min(most, _MOST_ENTRIES // len(start)))
+    shift = SHIFT / t[-1]
     norm = np.linalg.norm(start)
-    basis, small = np.empty((most + 1, len(start))), np.zeros((most + 1, most))
-    basis[0], earned, tries, check = start / norm, list[Array](), list[Array](), 8
+    basis = np.empty((most + 1, len(start)))
+    small = np.zeros((most + 1, most))
+    basis[0] = start / norm
+    earned: list[Array] = []
+    tries: list[Array] = []
+    check = 8
     best = np.zeros((len(t), rewards.shape[1])), np.full((len(t), rewards.shape[1]), np.inf)
 
     def rounding() -> Array:
@@ -57,7 +53,8 @@ def exponential(
         new = solve(basis[m - 1])
         for _ in range(2):
             overlap = basis[:m] @ new
-            new, small[:m, m - 1] = new - overlap @ basis[:m], small[:m, m - 1] + overlap
+            new = new - overlap @ basis[:m]
+            small[:m, m - 1] += overlap
         small[m, m - 1] = np.linalg.norm(new)
         if m == len(start) or small[m, m - 1] * shift < 1e-100:
             value = _reduced(small[:m, :m], shift, t, cumulative) @ np.array(earned)
@@ -78,18 +75,19 @@ def exponential(
 def _reduced(small: Array, shift: float, t: Array, cumulative: bool) -> Array:
     """(times, m) the coordinates at each time, or their integrals."""
     roots, vectors = linalg.eig(small)
-    weights, rates = np.linalg.lstsq(vectors, np.eye(len(small))[0], rcond=0)[0], shift - 1 / roots
+    weights = np.linalg.lstsq(vectors, np.eye(len(small))[0], rcond=0)[0]
+    rates = shift - 1 / roots
     if abs(weights).sum() < 1e7:
         exponents = np.outer(t, rates)
         spurious = (rates.real > 0) & (abs(rates) > shift)  # a fast mode, on the wrong side
         exponents[:, spurious] = -exponents[:, spurious].conj()
-        modes = (
-            np.expm1(exponents + 1e-200) / (exponents + 1e-200) * t[:, None]
-            if cumulative
-            else np.exp(exponents)
-        )
+        if cumulative:
+            modes = np.expm1(exponents + 1e-200) / (exponents + 1e-200) * t[:, None]
+        else:
+            modes = np.exp(exponents)
         return np.asarray(((modes * weights) @ vectors.T).real)
     size = len(small)
     bordered = np.zeros((size + 1, size + 1))
-    bordered[:size, :size], bordered[0, size] = shift * np.eye(size) - np.linalg.inv(small), 1
+    bordered[:size, :size] = shift * np.eye(size) - np.linalg.inv(small)
+    bordered[0, size] = 1
     return np.array([linalg.expm(time * bordered)[:size, size if cumulative else 0] for time in t])

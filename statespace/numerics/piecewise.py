@@ -60,7 +60,8 @@ class Piecewise:
 
     def integral(self, u: Array) -> Array:
         """The integrals from zero to each u."""
-        widths, panel = np.diff(self.edges), self.panel_of(u)
+        widths = np.diff(self.edges)
+        panel = self.panel_of(u)
         inside = legendre.legint(self.coefficients[panel], lbnd=-1, scl=0.5, axis=1)
         x = np.clip(2 * (u - self.edges[panel]) / widths[panel] - 1, -1, 1)
         part = np.einsum("tk,tkc->tc", legendre.legvander(x, inside.shape[1] - 1), inside)
@@ -78,19 +79,19 @@ class Piecewise:
         count = int(np.searchsorted(self.edges[:-1], until, side="right"))
         if not s.any():
             return np.tile(self.masses[:count].sum(axis=0), (len(s), 1))
-        lows, widths = self.edges[:count], np.diff(self.edges)[:count]
+        lows = self.edges[:count]
+        widths = np.diff(self.edges)[:count]
         # A panel that is far below the rounding of the sum, once damped, is left out.
-        masses, damping = abs(self.masses[:count]), s.real.min()
+        masses = abs(self.masses[:count])
+        damping = s.real.min()
         least = np.exp(-damping * (lows + widths)) @ masses
-        used = (
-            masses * np.exp(-damping * lows)[:, None] > 1e-22 * least * (np.ptp(s.real) == 0)
-        ).any(axis=1)
-        lows, widths, count = lows[used], widths[used], int(used.sum())
-        flat = (
-            self.coefficients[: len(used)][used]
-            .swapaxes(0, 1)
-            .reshape(TERMS * count, masses.shape[1])
-        )
+        negligible = 1e-22 * least if np.ptp(s.real) == 0 else 0
+        used = (masses * np.exp(-damping * lows)[:, None] > negligible).any(axis=1)
+        lows = lows[used]
+        widths = widths[used]
+        count = int(used.sum())
+        by_term = self.coefficients[: len(used)][used].swapaxes(0, 1)
+        flat = by_term.reshape(TERMS * count, masses.shape[1])
         parts = []
         for some in np.array_split(s.astype(complex), 1 + len(s) * count // _CHUNK):
             weights = widths[:, None] * np.exp(-lows[:, None] * some)
@@ -137,7 +138,8 @@ def _moments(z: Array) -> Array:
 
 
 def _downward(z: Array, start: int) -> Array:
-    rows, ratio = np.ones((TERMS, len(z)), dtype=complex), np.zeros_like(z)
+    rows = np.ones((TERMS, len(z)), dtype=complex)
+    ratio = np.zeros_like(z)
     for k in range(start, 0, -1):
         ratio = z / (z * ratio - (2 * k + 1))
         if k < TERMS:
@@ -166,7 +168,8 @@ def tabulate(
     while True:
         widths = highs - lows
         masses = widths[:, None] * abs(coefficients[:, 0])
-        left, right = np.cumsum(masses, axis=0), np.cumsum(masses[::-1], axis=0)[::-1]
+        left = np.cumsum(masses, axis=0)
+        right = np.cumsum(masses[::-1], axis=0)[::-1]
         early = left[np.searchsorted(highs[:-1], shortest)]
         scale = np.minimum(
             np.maximum(left, np.maximum(early, _LEFT_FLOOR * left[-1])),
@@ -180,13 +183,10 @@ def tabulate(
         middles = (lows[split] + highs[split]) / 2
         halves = np.r_[lows[split], middles], np.r_[middles, highs[split]]
         order = np.argsort(np.r_[lows[~split], halves[0]])
+        kept = (part[~split] for part in (lows, highs, coefficients, excess, wide))
+        added = *halves, *_sampled(sample, *halves)
         lows, highs, coefficients, excess, wide = (
-            np.concatenate([old[~split], new])[order]
-            for old, new in zip(
-                (lows, highs, coefficients, excess, wide),
-                (*halves, *_sampled(sample, *halves)),
-                strict=True,
-            )
+            np.concatenate(pair)[order] for pair in zip(kept, added, strict=True)
         )
 
 

@@ -18,7 +18,8 @@ def poisson_probability(k: ArrayLike, mean: ArrayLike) -> Array:
     k = 20 on this uses the saddle-point form exp(−k (x − log(1 + x)) − δ(k)) / √(2πk), with
     x = mean/k − 1 and δ the remainder of Stirling's series.
     """
-    k, mean = np.asarray(k, dtype=float), np.minimum(mean, 1e300)
+    k = np.asarray(k, dtype=float)
+    mean = np.minimum(mean, 1e300)
     with np.errstate(all="ignore"):
         exponent = special.xlogy(k, mean) - mean - special.gammaln(k + 1)
         if (k >= _STIRLING_FROM).any():

@@ -35,6 +35,11 @@ class Propagator:
         self._jump: Matrix = sparse.csr_array(jump) if self._size >= _SPARSE_FROM else jump
         self._steps: list[Array] = []
 
+    @classmethod
+    def with_exit(cls, moves: Array, exits: Array) -> Propagator:
+        """That of a chain with one more state, which its `exits` lead to."""
+        return cls(np.pad(np.column_stack([moves, exits]), ((0, 1), (0, 0))))
+
     def relative_error(self, t: Array, share: Array) -> Array:
         """The relative error of a probability at t. A `share` that has decayed as e^−x has x times
         the error of one near 1, since the rounding of the rates alone causes as much."""
@@ -75,7 +80,9 @@ class Propagator:
     def _short_step(self, initial: Array, jumps: Array, integrate: bool) -> tuple[Array, Array]:
         """The state after a mean number of `jumps` ≤ 1, and the time spent in each on the way."""
         longest = jumps.max(initial=0)
-        powers, weight, total = [initial], 1.0, initial.astype(float)
+        powers = [initial]
+        weight = 1.0
+        total = initial.astype(float)
         while weight > TINY:  # go on until no entry moves, the smallest included
             weight *= longest / len(powers)
             powers.append(powers[-1] @ self._jump)

@@ -61,17 +61,19 @@ def _closed_classes(rows: Mapping[Hashable, Row]) -> list[list[Hashable]]:
 
 
 def _until(
-    rows: Mapping[Hashable, Row], initial: Mapping[Hashable, Any], worth: Mapping[Hashable, Any],
-    reducer: Reducer, earning: bool,
-) -> Any:  # fmt: skip
+    rows: Mapping[Hashable, Row],
+    initial: Mapping[Any, Any],
+    worth: Mapping[Hashable, Any],
+    reducer: Reducer,
+    earning: bool,
+) -> Any:
     """What is earned before the exit or a state in `worth`, and then what that state is worth."""
     inner = {}
+    wanted = (EXIT, EARNED) if earning else (EXIT,)
     for state, row in {**rows, START: Row(dict(initial), {})}.items():
         if state not in worth:
             ends = {j: x for j, x in row.moves.items() if j in worth}
-            carried: dict[Hashable, Any] = {
-                key: row.carried[key] for key in (EXIT, EARNED)[: 1 + earning] if key in row.carried
-            }
+            carried = {key: x for key, x in row.carried.items() if key in wanted}
             for j, x in ends.items():
                 carried[EXIT] = carried.get(EXIT, 0) + x
                 if worth[j] is not None:
@@ -79,12 +81,13 @@ def _until(
             inner[state] = Row({j: x for j, x in row.moves.items() if j not in ends}, carried)
     last: Hashable = START
     if len(initial) == 1 and next(iter(initial)) in inner:
-        last, _ = next(iter(initial)), inner.pop(START)
+        last = next(iter(initial))
+        del inner[START]
     carried = dict(reducer(inner, last))
     return carried.get(EARNED, 0) / carried[EXIT]
 
 
-def total(rows: Mapping[Hashable, Row], initial: Mapping[Hashable, Any], reducer: Reducer) -> Any:
+def total(rows: Mapping[Hashable, Row], initial: Mapping[Any, Any], reducer: Reducer) -> Any:
     """What is `EARNED` for all time, or None if that has no bound."""
     lasting = [state for states in _closed_classes(rows) for state in states]
     if any(EARNED in rows[state].carried for state in lasting):
@@ -92,7 +95,7 @@ def total(rows: Mapping[Hashable, Row], initial: Mapping[Hashable, Any], reducer
     return _until(rows, initial, dict.fromkeys(lasting), reducer, earning=True)
 
 
-def average(rows: Mapping[Hashable, Row], initial: Mapping[Hashable, Any], reducer: Reducer) -> Any:
+def average(rows: Mapping[Hashable, Row], initial: Mapping[Any, Any], reducer: Reducer) -> Any:
     """What is `EARNED` per unit of `TIME`, in the long run."""
     worth: dict[Hashable, Any] = {}
     classes = _closed_classes(rows)

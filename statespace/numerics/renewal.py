@@ -73,14 +73,16 @@ def step_through(
             if excess > 1 and high - low > _NARROWEST * max(high, stops[0]):
                 width = (high - low) / (2 if excess < 1e4 else 4)
                 continue
-            coefficients[count], count = found.reshape(degree + 1, -1), count + 1
+            coefficients[count] = found.reshape(degree + 1, -1)
+            count = count + 1
             width = max(width, (high - low) * (4 if excess < 1e-3 else 2 if excess < 0.3 else 1.2))
     return Piecewise(edges[: count + 1], coefficients[:count])
 
 
 def _panel(equation: Equation, v: Piecewise) -> tuple[Array, int]:
     """The coefficients on the last panel of `v`, where it is still zero; and the work done."""
-    terms, size = v.coefficients.shape[1], equation.weights.shape[1]
+    terms = v.coefficients.shape[1]
+    size = equation.weights.shape[1]
     (low, high), last = v.edges[-2:], len(v.edges) - 2
     points = _collocation_points(terms - 1)
     t = low + (high - low) * points
@@ -94,7 +96,8 @@ def _panel(equation: Equation, v: Piecewise) -> tuple[Array, int]:
         np.add.at(known, point, moments.reshape(len(panel), size, terms * size) @ past)
         np.subtract.at(system, point[panel == last], moments[panel == last])
         work += len(panel)
-    matrix, right = system.reshape(terms * size, -1), known.reshape(terms * size, -1)
+    matrix = system.reshape(terms * size, -1)
+    right = known.reshape(terms * size, -1)
     factors = linalg.lu_factor(matrix, check_finite=False)
     found = linalg.lu_solve(factors, right, check_finite=False)
     for _ in range(3):  # refinement lets tiny values keep their digits beside large ones
@@ -107,7 +110,9 @@ def _spread(equation: Equation, v: Piecewise, t: Array) -> tuple[Array, Array, A
 
     Gives each piece's collocation point, its panel of V, and moments of shape (r, terms, r).
     """
-    density, terms, size = equation.density, v.coefficients.shape[1], equation.weights.shape[1]
+    density = equation.density
+    terms = v.coefficients.shape[1]
+    size = equation.weights.shape[1]
     reach = np.minimum(t, density.edges[-1])[:, None]
     back = t[:, None] - v.edges[v.panel_of(t[0] - reach[-1, 0]) :]
     own = np.tile(density.edges[density.edges < t[-1]], (len(t), 1))

@@ -23,7 +23,8 @@ def unsigned(matrix: Matrix) -> tuple[Array, Array, Array]:
 @allocating
 def breadth_first(indptr: Array, indices: Array, starts: Array, passable: Array) -> Array:
     """The states that can be reached through `passable` ones, the nearest first."""
-    order, seen = np.empty(len(passable) + 1, np.int64), np.zeros(len(passable), np.uint8)
+    order = np.empty(len(passable) + 1, np.int64)
+    seen = np.zeros(len(passable), np.uint8)
     order[: len(starts)], seen[starts] = starts, 1
     head, tail = 0, len(starts)
     while head < tail < len(passable):
@@ -39,7 +40,8 @@ def breadth_first(indptr: Array, indices: Array, starts: Array, passable: Array)
 @allocating
 def mark_reachable(indptr: Array, indices: Array, seen: Array, passable: Array) -> None:
     """Add what can be reached to the mask `seen`, reading the rows in order as far as possible."""
-    behind, unseen = np.empty(len(seen), np.int64), len(seen) - seen.sum()
+    behind = np.empty(len(seen), np.int64)
+    unseen = len(seen) - seen.sum()
     for front in range(len(seen)):
         behind[0], count = front, int(seen[front])
         while count and unseen:
@@ -47,7 +49,9 @@ def mark_reachable(indptr: Array, indices: Array, seen: Array, passable: Array) 
             state = behind[count]
             for k in range(indptr[state], indptr[state + np.int64(passable[state])]):
                 if not seen[indices[k]]:
-                    seen[indices[k]], behind[count], unseen = True, indices[k], unseen - 1
+                    seen[indices[k]] = True
+                    behind[count] = indices[k]
+                    unseen = unseen - 1
                     count += indices[k] < front
 
 
@@ -94,7 +98,8 @@ def growth(before: Array, after: Array) -> tuple[float, float]:
     for state in range(len(before)):
         if max(before[state], after[state]) > 1e40 * NOTHING:
             ratio = after[state] / before[state]
-            least, greatest = min(least, ratio), max(greatest, ratio)
+            least = min(least, ratio)
+            greatest = max(greatest, ratio)
     return min(least, greatest), greatest
 
 
@@ -108,13 +113,23 @@ def peaks(indptr: Array, indices: Array, height: Array, is_peak: Array) -> None:
 
 @compiled
 def pull(
-    indptr: Array, indices: Array, rates: Array, rest: Array, step: float,
-    values: Array, averaged: Array, first: int, last: int,
-) -> None:  # fmt: skip
+    indptr: Array,
+    indices: Array,
+    rates: Array,
+    rest: Array,
+    step: float,
+    values: Array,
+    averaged: Array,
+    first: int,
+    last: int,
+) -> None:
     """Some rows of ``(rest + step · rates) @ values``."""
     one, two = np.uint64(1), np.uint64(2)
     for state in range(first, last):
-        k, end, even, odd = np.uint64(indptr[state]), np.uint64(indptr[state + 1]), 0.0, 0.0
+        k = np.uint64(indptr[state])
+        end = np.uint64(indptr[state + 1])
+        even = 0.0
+        odd = 0.0
         while k + one < end:
             even += rates[k] * values[indices[k]]
             odd += rates[k + one] * values[indices[k + one]]
@@ -132,14 +147,18 @@ def fill(indptr: Array, indices: Array, most: int) -> tuple[Array, Array]:
     Counting stops past `most` entries.
     """
     size, total = len(indptr) - 1, 0
-    parent, counts, mark = np.full(size, -1), np.zeros(size, np.int64), np.full(size, -1)
+    parent = np.full(size, -1)
+    counts = np.zeros(size, np.int64)
+    mark = np.full(size, -1)
     for row in range(size):
         mark[row] = row
         for k in range(indptr[row], indptr[row + 1]):
             node = np.int64(indices[k])
             while node < row and mark[node] != row:
                 parent[node] = row if parent[node] < 0 else parent[node]
-                counts[node], mark[node], total = counts[node] + 1, row, total + 1
+                counts[node] = counts[node] + 1
+                mark[node] = row
+                total = total + 1
                 node = parent[node]
         if total > most:
             break
@@ -163,9 +182,18 @@ def lay_out(
 
 @compiled
 def eliminate(
-    indptr: Array, indices: Array, rates: Array, pattern: tuple[Array, Array, Array, Array],
-    onward: Array, inward: Array, exits: Array, pivots: Array, work: Array, first: int, last: int,
-) -> None:  # fmt: skip
+    indptr: Array,
+    indices: Array,
+    rates: Array,
+    pattern: tuple[Array, Array, Array, Array],
+    onward: Array,
+    inward: Array,
+    exits: Array,
+    pivots: Array,
+    work: Array,
+    first: int,
+    last: int,
+) -> None:
     """Censor the states from `first` to `last`, each pivot being a sum.
 
     State i's row and column of the factors are `onward`, as chances, and `inward`, as rates. Both
@@ -203,7 +231,8 @@ def substitute(
             x[later[k]] += x[state] * onward[k]
     factor = 1.0
     for state in range(len(x) - 1, -1, -1):
-        inflow, pivot = x[state] / factor, max(pivots[state], NOTHING)
+        inflow = x[state] / factor
+        pivot = max(pivots[state], NOTHING)
         for k in range(starts[state], starts[state + 1]):
             inflow += x[later[k]] * inward[k]
         if inflow > 1e100 * pivot:

@@ -12,7 +12,7 @@ which bounds the rest of the series. A small change alone is never taken for a s
 from __future__ import annotations
 
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from statespace.arrays import EPSILON, Array, Matrix
 from statespace.numerics import elimination
 from statespace.numerics import sparse_loops as loops
 from statespace.numerics.classes import search_order
-from statespace.numerics.compiled import thread_count
+from statespace.numerics.compiled import side_by_side, thread_count
 from statespace.progress import progress
 
 _MOST_ANCHORS, _MOST_KEPT = 400, 100_000_000
@@ -61,16 +61,20 @@ class Sweeps:
         rtol: float,
         watched: Array | None,
     ) -> None:
-        self._moves, self._arrays, self._inside = moves, loops.unsigned(moves), inside
+        self._moves = moves
+        self._arrays = loops.unsigned(moves)
+        self._inside = inside
         self._stay = np.where(inside, 1 / np.maximum(totals + shift, loops.NOTHING), 0)
         self._exits = shift + (0 * totals if inside.all() else moves @ ~inside)
-        self._rtol, self._watched = rtol, cast(list[Array] | None, None)
+        self._rtol = rtol
+        self._watched: list[Array] | None = None
         if watched is not None:
             self._watched = [*watched.T, *([self._exits] if self._exits.any() else [])]
 
     def anchor(self, start: Array, most_sweeps: int, more_anchors: bool, to_the_end: bool) -> None:
         """Choose the anchors and solve their cycles, or raise `Stalled`."""
-        self._most_sweeps, self._anchors = most_sweeps, np.array([np.argmax(start * self._inside)])
+        self._most_sweeps = most_sweeps
+        self._anchors = np.array([np.argmax(start * self._inside)])
         self._order = np.flatnonzero(self._inside).astype(np.uint32)
         try:
             return self._solve_cycles(_FIRST_TRY)
@@ -80,7 +84,8 @@ class Sweeps:
         away = search_order(self._moves, np.arange(len(start)) == self._anchors[0], self._inside)
         missed = np.bincount(away, minlength=len(start)) == 0
         order = np.r_[self._order[missed[self._order]], away[self._inside[away]]]
-        self._order, room = order.astype(np.uint32), min(_MOST_ANCHORS, _MOST_KEPT // len(start))
+        self._order = order.astype(np.uint32)
+        room = min(_MOST_ANCHORS, _MOST_KEPT // len(start))
         while more_anchors:
             try:
                 return self._solve_cycles(_WITH_TRAPS)
@@ -89,22 +94,21 @@ class Sweeps:
                 traps = np.flatnonzero(stall.lasting)
             if not 0 < len(traps) <= room - len(self._anchors):
                 break
-            self._anchors, self._watched = np.union1d(self._anchors, traps), None
+            self._anchors = np.union1d(self._anchors, traps)
+            self._watched = None
         return self._solve_cycles(_TO_THE_END if to_the_end else _WHILE_HOPEFUL)
 
     def _solve_cycles(self, patience: Patience) -> None:
         free = self._inside.copy()
         free[self._anchors] = False
         self._free = self._order[free[self._order]]
-        parts = (
-            2
-            if self._moves.nnz > _SHARED_FROM and patience is _FIRST_TRY and thread_count() > 1
-            else 1
-        )
+        shared = self._moves.nnz > _SHARED_FROM and patience is _FIRST_TRY and thread_count() > 1
+        parts = 2 if shared else 1
         ends = np.linspace(0, len(free), parts + 1).astype(int)
         orders = np.split(self._free, np.searchsorted(self._free, ends[1:-1]))
         self._shares = list(zip(ends[:-1], ends[1:], orders, strict=True))
-        self._cycles, self._relative = np.empty((len(self._anchors), len(free))), 0.0
+        self._cycles = np.empty((len(self._anchors), len(free)))
+        self._relative = 0.0
         self._between = np.empty((len(self._anchors),) * 2)
         for row, anchor in enumerate(self._anchors):
             leaving = self._moves[[anchor]].toarray()[0]
@@ -115,7 +119,10 @@ class Sweeps:
 
     def _series(self, inflow: Array, patience: Patience) -> tuple[Array, float]:
         """The mean times before an anchor or the exit is reached, and their relative error."""
-        total, before, block, done = np.zeros(len(inflow)), None, 2, 0
+        total = np.zeros(len(inflow))
+        before = None
+        block = 2
+        done = 0
         rtol = self._rtol / (2 * len(self._anchors))
         parts = len(self._shares)
         inflows = [inflow] + [np.zeros(len(inflow)) for _ in range(parts - 1)]
@@ -128,14 +135,9 @@ class Sweeps:
                 done += block
                 advance(done / self._most_sweeps)
                 if before is not None:
-                    least, most = loops.growth(before, term)
-                    blur = 16 * EPSILON * block
-                    if most + blur < 1:
-                        low, high = (r / (1 - r) for r in (max(least - blur, 0), most + blur))
-                        relative = self._share(term, total, low) * (high - low) / 2
-                        if relative <= rtol:
-                            rounding = 64 * EPSILON * done
-                            return total + term * ((low + high) / 2), relative + rounding
+                    rest, relative = self._rest(before, term, total, block)
+                    if relative <= rtol:
+                        return total + rest * term, relative + 64 * EPSILON * done
                     stuck = (
                         done >= patience.sweeps
                         and term.sum() > patience.decay**block * before.sum()
@@ -145,6 +147,15 @@ class Sweeps:
                         raise Stalled(flow, (term > before * _WITH_TRAPS.decay**block) & (term > 0))
                 before, block = (None, 2 * block) if done >= 24 * block else (term, block)
 
+    def _rest(self, before: Array, term: Array, total: Array, block: int) -> tuple[float, float]:
+        """The rest of the series as a multiple of its last term, and the sum's relative error."""
+        least, most = loops.growth(before, term)
+        blur = 16 * EPSILON * block
+        if most + blur >= 1:
+            return 0.0, np.inf
+        low, high = (ratio / (1 - ratio) for ratio in (max(least - blur, 0), most + blur))
+        return (low + high) / 2, self._share(term, total, low) * (high - low) / 2
+
     def _sweep(self, pool: Executor, inflows: list[Array], time: Array) -> None:
         """Each thread sweeps its own range of states, and hands on what leaves it afterwards."""
         for (low, high, _), own in zip(self._shares[1:], inflows[1:], strict=True):
@@ -153,10 +164,7 @@ class Sweeps:
             (*self._arrays, order, self._stay, own, time)
             for (_, _, order), own in zip(self._shares, inflows, strict=True)
         ]
-        others = [pool.submit(loops.sweep, *job) for job in jobs[1:]]
-        loops.sweep(*jobs[0])
-        for other in others:
-            other.result()
+        side_by_side(pool, loops.sweep, jobs)
         for own in inflows[1:]:
             inflows[0] += own
             own.fill(0)
@@ -174,8 +182,10 @@ class Sweeps:
 
         If there is no exit, the vector is stationary and the factor infinite.
         """
-        exits, arrivals = self._cycles @ self._exits, start[self._anchors].astype(float)
-        relative, before = self._relative * 2 * len(arrivals), np.zeros(len(start))
+        exits = self._cycles @ self._exits
+        arrivals = start[self._anchors].astype(float)
+        relative = self._relative * 2 * len(arrivals)
+        before = np.zeros(len(start))
         np.fill_diagonal(self._between, 0)
         if self._exits[self._inside].any() and start[self._free].any():
             watched, self._watched = self._watched, None
@@ -183,7 +193,8 @@ class Sweeps:
                 before, first = self._series(start.astype(float), _TO_THE_END)
             finally:
                 self._watched = watched
-            arrivals, relative = arrivals + (before @ self._moves)[self._anchors], relative + first
+            arrivals = arrivals + (before @ self._moves)[self._anchors]
+            relative = relative + first
         stays = elimination.visits_before_exit(self._between, exits, arrivals)
         if stays is None or not np.isfinite(stays).all():
             classes = elimination.limit_classes(self._between, np.ones(len(exits)))

@@ -9,14 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse, special
 
 from statespace.arrays import EPSILON, Array, Matrix
 from statespace.numerics import sparse_loops as loops
-from statespace.numerics.compiled import thread_count
+from statespace.numerics.compiled import side_by_side, thread_count
 from statespace.numerics.poisson import poisson_probability
 from statespace.progress import progress
 
@@ -46,34 +46,28 @@ class Uniformisation:
 
     def _backwards(self, rewards: Matrix) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of terms, each with bounds on all the later ones."""
-        values = np.array(
-            rewards.toarray().T if sparse.issparse(rewards) else rewards.T, float, order="C"
-        )
-        spare, arrays = (
-            np.empty_like(values),
-            (*loops.unsigned(self._moves), self._rest, 1 / self.rate),
-        )
+        dense = rewards.toarray() if sparse.issparse(rewards) else rewards
+        values = np.array(dense.T, float, order="C")
+        spare = np.empty_like(values)
+        arrays = (*loops.unsigned(self._moves), self._rest, 1 / self.rate)
         threads = int(np.clip(self._moves.nnz // _ENTRIES_PER_THREAD, 1, thread_count()))
         rows = np.searchsorted(self._moves.indptr, np.linspace(0, self._moves.nnz, threads + 1))
-        rows[-1], started = len(self._rest), np.flatnonzero(self._initial)
+        rows[-1] = len(self._rest)
+        started = np.flatnonzero(self._initial)
         with ThreadPoolExecutor(threads) as pool:
             while True:
                 terms = np.empty((_BATCH, len(values)))
                 for term in terms:
                     term[:] = values[:, started] @ self._initial[started]
                     for old, new in zip(values, spare, strict=True):
-                        parts: list[Any] = [
-                            (*arrays, old, new, *rows[k : k + 2]) for k in range(threads)
-                        ]
-                        others = [pool.submit(loops.pull, *part) for part in parts[1:]]
-                        loops.pull(*parts[0])
-                        for other in others:
-                            other.result()
+                        jobs = [(*arrays, old, new, *ends) for ends in pairwise(rows)]
+                        side_by_side(pool, loops.pull, jobs)
                     values, spare = spare, values
                 yield terms, values.min(axis=1), values.max(axis=1)
 
     def _forwards(self, rewards: Matrix) -> Iterator[tuple[Array, Array, Array]]:
-        shares, most = self._initial, sparse.csr_array(rewards).max(axis=0).toarray().ravel()
+        shares = self._initial
+        most = sparse.csr_array(rewards).max(axis=0).toarray().ravel()
         while True:
             terms = np.empty((_BATCH, len(most)))
             for term in terms:
@@ -88,7 +82,8 @@ class Uniformisation:
         with progress("Stepping") as advance:
             while True:
                 terms, least, most = next(self._terms)
-                k, self.steps = self.steps + np.arange(_BATCH), self.steps + _BATCH
+                k = self.steps + np.arange(_BATCH)
+                self.steps = self.steps + _BATCH
                 tail = special.gammainc(self.steps, mean)
                 if self._cumulative:
                     self._sum += special.gammainc(k + 1, mean) @ terms / self.rate
@@ -96,7 +91,8 @@ class Uniformisation:
                     tail = np.maximum(beyond, 0) / self.rate
                 else:
                     self._sum += poisson_probability(k, mean) @ terms
-                value, truncation = self._sum + tail * (least + most) / 2, tail * (most - least) / 2
+                value = self._sum + tail * (least + most) / 2
+                truncation = tail * (most - least) / 2
                 if (truncation <= allowed(value) * 0.8).all() or self.steps >= most_steps:
                     return value, truncation + value * 4 * EPSILON * (self.steps + 100)
                 advance(self.steps / min(most_steps, mean.max() + 100))

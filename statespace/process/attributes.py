@@ -100,7 +100,9 @@ def read(
     owner: str, attributes: Mapping[Any, Any], report: Report
 ) -> tuple[dict[str, Any], dict[Any, Any]]:
     """Our attributes, read, and the foreign ones as they are. None counts as left out."""
-    ours, foreign, readers = {}, {}, READERS[owner]
+    ours = {}
+    foreign = {}
+    readers = READERS[owner]
     for key, value in attributes.items():
         if key not in readers:
             if isinstance(key, str) and (problem := near_miss(key, owner)):

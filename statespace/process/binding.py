@@ -51,7 +51,8 @@ def bind(
     binder = _Binder(declaration, reader(declaration, arithmetic, values, problems))
     moves = binder.moves()
     state_amounts = [binder.amounts((), s.rewards, s) for s in declaration.states]
-    initial, dependence = binder.initial(), binder.dependence()
+    initial = binder.initial()
+    dependence = binder.dependence()
     problems.raise_if_any()
     moves = list(binder.past_instants(moves))
     start: Array = np.zeros(len(declaration.states), dtype=arithmetic.dtype)
@@ -115,13 +116,13 @@ class _Binder:
     @staticmethod
     def keys(labels: tuple[str, ...], rewards: Iterable[str]) -> list[Hashable]:
         """What amounts are kept under: the set of the labels, and the name of each reward."""
-        return [*[frozenset(labels)] * bool(labels), *rewards]
+        return [frozenset(labels), *rewards] if labels else list(rewards)
 
     def amounts(self, labels: tuple[str, ...], rewards: Any, place: Any) -> Mapping[Hashable, Any]:
-        if not labels and not rewards:
-            return {}
-        earned = [self.numbers.of(amount, place, name) for name, amount in rewards.items()]
-        return dict(zip(self.keys(labels, rewards), [1] * bool(labels) + earned, strict=True))
+        amounts: dict[Hashable, Any] = {frozenset(labels): 1} if labels else {}
+        for name, amount in rewards.items():
+            amounts[name] = self.numbers.of(amount, place, name)
+        return amounts
 
     def positions(self, names: Iterable[str]) -> frozenset[int]:
         """The named clocks that have not become rates."""
@@ -174,14 +175,16 @@ class _Binder:
             return self._named[edge.clock], 1
         law = self._laws.get(id(edge.dist)) or self.numbers.family(edge.dist, edge)
         if law is None:
-            law, rate = edge.dist, math.nan if isinstance(edge.dist, Exponential) else None
+            law = edge.dist
+            rate = math.nan if isinstance(edge.dist, Exponential) else None
         else:
             self._laws[id(edge.dist)], rate = law, law._exponential_rate()
         if not is_specified(law):
             self.numbers.lack(edge, f"{law} is unspecified. Give a law, or ask for closed forms.")
         if rate is not None and edge.clock not in self._dependent:
             return -1, rate
-        position, states = len(self.clocks), self.declaration.states
+        position = len(self.clocks)
+        states = self.declaration.states
         if edge.clock is None:
             self._unnamed[edge.source].add(position)
         else:

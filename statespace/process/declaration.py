@@ -88,9 +88,13 @@ class Declaration:
 
 def state_place(name: Hashable, line: str = "") -> str:
     """For example ``line 17, state 'switching'``."""
-    return f"{line}{', ' * bool(line)}state {shown(name)}"
+    return _on(line, f"state {shown(name)}")
 
 
 def edge_place(source: Hashable, target: Hashable, line: str = "") -> str:
     """For example ``line 14, one -> both``."""
-    return f"{line}{', ' * bool(line)}{str(source)[:60]} -> {str(target)[:60]}"
+    return _on(line, f"{str(source)[:60]} -> {str(target)[:60]}")
+
+
+def _on(line: str, item: str) -> str:
+    return f"{line}, {item}" if line else item

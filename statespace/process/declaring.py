@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from statespace.errors import ModelError, Problems, did_you_mean, listed, shown, warn
-from statespace.expressions import Quantity, quantity
+from statespace.expressions import Quantity, names_in, quantity
 from statespace.numerics.classes import reachable
 from statespace.process import attributes
 from statespace.process.binding import bind
@@ -23,6 +23,7 @@ from statespace.process.declaration import (
     edge_place,
     state_place,
 )
+from statespace.process.parameters import no_such_parameter
 from statespace.process.process import Process
 from statespace.process.selection import Selector, label_masks
 
@@ -83,10 +84,10 @@ def with_values(declaration: Declaration, given: Attributes, problems: Problems)
     values = attributes.read_params(given, lambda text: problems.add("", text))
     changed = replace(declaration, params={**declaration.params, **values})
     if values.keys() - declaration.params.keys():
-        used = declaration.names().union(*(getattr(v, "names", ()) for v in values.values()))
-        for name in (name for name in values if name not in used):
-            hint = did_you_mean(name, used) or f" It has {listed(sorted(used)) or 'none'}."
-            problems.add("", f"the model has no parameter {shown(name)}.{hint}")
+        used = declaration.names().union(*(names_in(value) for value in values.values()))
+        for name in values:
+            if name not in used:
+                problems.add("", no_such_parameter(name, used))
     return changed
 
 
@@ -164,21 +165,21 @@ def _check_clocks(declaration: Declaration, problems: Problems) -> None:
                 f"{declaration.place(other)}. One clock has one law.",
             )
 
-    def require_known(place: str, role: str, clocks: Iterable[str]) -> None:
+    def check_known(place: str, role: str, clocks: Iterable[str]) -> None:
         for clock in (clock for clock in clocks if clock not in first):
             hint = did_you_mean(clock, first) or " Name it with clock= on an edge that has dist."
             problems.add(place, f"{role}unknown clock {clock!r}.{hint}")
 
     for edge in (edge for edge in declaration.edges if edge.restart):
-        require_known(declaration.place(edge), "restart: ", edge.restart)
+        check_known(declaration.place(edge), "restart: ", edge.restart)
     for position, state in enumerate(declaration.states):
         if state.paused:
-            require_known(declaration.place(state), "paused: ", state.paused)
+            check_known(declaration.place(state), "paused: ", state.paused)
             for clock in sorted(running[position].intersection(state.paused)):
                 problems.add(declaration.place(state), f"clock {clock!r} both runs and is paused.")
     grouped: set[str] = set()
     for group in declaration.dependence:
-        require_known("dependence", "", group.clocks)
+        check_known("dependence", "", group.clocks)
         for clock in sorted(grouped.intersection(group.clocks)):
             problems.add("dependence", f"clock {clock!r} is in two groups. Join them into one.")
         grouped.update(group.clocks)

@@ -14,7 +14,7 @@ import numpy as np
 from statespace.arrays import Array
 from statespace.errors import listed
 from statespace.process import views
-from statespace.process.process import Process, markov_process
+from statespace.process.process import Process
 
 
 class Phases(NamedTuple):
@@ -27,7 +27,8 @@ class Phases(NamedTuple):
     @classmethod
     def of(cls, initial: Array, generator: Array) -> Phases:
         """From a sub-generator, whose rows may miss zero by rounding."""
-        exits, moves = -generator.sum(axis=1), generator * (1 - np.eye(len(initial), dtype=int))
+        exits = -generator.sum(axis=1)
+        moves = generator * (1 - np.eye(len(initial), dtype=int))
         return cls(initial, moves, exits * (exits > -1e-12 * np.diagonal(generator)))
 
 
@@ -41,15 +42,14 @@ class _Factor(NamedTuple):
 
 def why_not(process: Process, most_states: int) -> str | None:
     """What stands in the way of expanding the phases, if anything."""
-    if process.dependence:
-        names = (process.clocks[clock].name for clock in process.dependence[0].clocks)
-        return f"clocks {listed(names)} depend on each other"
+    if reason := process.dependent_clocks():
+        return reason
     used = list(process.used_clocks.values())
     if others := [clock.name for clock in used if clock.law._phase_count() is None]:
         return f"these clocks are neither Erlang nor of phase type: {listed(others)}"
     counts = {c: clock.law._phase_count() or 1 for c, clock in process.used_clocks.items()}
     if (count := size(process, counts)) > most_states:
-        return f"the phases of {listed(clock.name for clock in used)} make {count:,} states"
+        return f"the phases of {process.names_of(counts)} make {count:,} states"
     return None
 
 
@@ -91,7 +91,9 @@ class _Expansion:
     ) -> _Factor:
         """The moves between two blocks. A clock that is not `changed` keeps its phase."""
         old, new = self._shapes[source], self._shapes[target]
-        before, after, weight = np.zeros(1, int), np.zeros(1, int), np.array([rate])
+        before = np.zeros(1, int)
+        after = np.zeros(1, int)
+        weight = np.array([rate])
         for clock in sorted(old | new):
             same = np.arange(old.get(clock, 0))
             factor = changed.get(clock) or _Factor(same, same, np.ones(len(same), int))
@@ -104,7 +106,9 @@ class _Expansion:
         self, source: int, target: int, rate: object, kept: Collection[int], fired: int = -1
     ) -> _Factor:
         """The moves in which all clocks but those `kept` stop, or start afresh."""
-        old, new, changed = self._shapes[source], self._shapes[target], {}
+        old = self._shapes[source]
+        new = self._shapes[target]
+        changed = {}
         for clock in (old | new).keys() - set(kept):
             initial, _, exits = self._phases[clock]
             leaving = exits if clock == fired else np.ones(old.get(clock, 1), int)
@@ -118,7 +122,9 @@ class _Expansion:
         for clock in process.running.get(state, ()):
             yield -1, self._between(state, state, 1, {clock: _stored(self._phases[clock].moves)})
         for edge in process.edges_of(state):
-            target, fired, kept = process.target[edge], process.clock[edge], process.kept(edge)
+            target = process.target[edge]
+            fired = process.clock[edge]
+            kept = process.kept(edge)
             rate = process.rate[edge] if fired < 0 else process.prob[edge]
             yield edge, self._replacing(state, self._hub.get(edge, target), rate, kept, fired)
             if edge in self._hub:
@@ -138,16 +144,10 @@ class _Expansion:
         order = np.argsort(source, kind="stable")
         edges = np.repeat(origins, [len(part.weight) for part in parts])[order]
         states = np.repeat(self._origin, np.diff(first))
-        arrays = (
-            np.searchsorted(source[order], np.arange(len(states) + 1)),
-            target[order],
-            rate[order],
+        chain = views.chain_behind(
+            process, states, initial, source[order], target[order], rate[order]
         )
-        chain = views.whole(
-            markov_process(range(len(states)), initial, process.up[states], *arrays)
-        )
-        reached = np.arange(len(states)) if chain.states is None else chain.states
-        return chain.within(states, edges), reached >= first[process.size]
+        return chain.within(states, edges), chain.origins >= first[process.size]
 
 
 def _stored(matrix: Array) -> _Factor:

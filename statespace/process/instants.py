@@ -11,8 +11,12 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+import networkx as nx
+
 #: A state, with the clocks that have been restarted on the way to it.
 Arrival = tuple[int, frozenset[str]]
+#: Stands for every state that takes time.
+_TIMED = -1
 
 
 class Path(NamedTuple):
@@ -48,17 +52,11 @@ def _merged(paths: Iterable[tuple[Arrival, Path]]) -> dict[Arrival, Path]:
 
 def trapped(branches: Mapping[int, list[tuple[Arrival, Path]]]) -> list[int]:
     """The instant states from which no path leads to a state that takes time."""
-    sources = defaultdict(list)
+    graph = nx.DiGraph()
+    graph.add_nodes_from([_TIMED, *branches])
     for state, outcomes in branches.items():
-        for (target, _), _ in outcomes:
-            sources[target].append(state)
-    free = {state for state in sources if state not in branches}
-    pending = list(free)
-    while pending:
-        fresh = set(sources[pending.pop()]) - free
-        free |= fresh
-        pending += fresh
-    return sorted(branches.keys() - free)
+        graph.add_edges_from((state, to if to in branches else _TIMED) for (to, _), _ in outcomes)
+    return sorted(branches.keys() - nx.ancestors(graph, _TIMED))
 
 
 def ways_out(branches: Mapping[int, list[tuple[Arrival, Path]]], start: int) -> dict[Arrival, Path]:

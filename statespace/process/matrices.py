@@ -20,10 +20,13 @@ _MOST_NAMED = 20
 
 def from_matrix(rates: Any, down: Any, initial: Any) -> Process:
     """The Markov process of a square matrix of rates, or of a generator."""
-    problems, matrix = Problems("the matrix"), _square(rates)
+    problems = Problems("the matrix")
+    matrix = _square(rates)
     _remove_diagonal(matrix, problems)
     size = matrix.shape[0]
-    selector, up, start = Selector(range(size), {}, np.ones(size, dtype=bool)), None, None
+    selector = Selector(range(size), {}, np.ones(size, dtype=bool))
+    up = None
+    start = None
     with problems.at("down"):
         chosen = list(down) if isinstance(down, set | frozenset) else down
         up = ~selector.mask(np.atleast_1d(chosen) if np.size(chosen) else [])
@@ -83,9 +86,8 @@ def _initial(initial: Any, selector: Selector, size: int) -> Array:
         if np.ndim(initial) == 1 and len(initial) == size:
             start[:] = initial
         else:
-            for state, chance in (
-                initial if isinstance(initial, Mapping) else {initial: 1}
-            ).items():
+            chances = initial if isinstance(initial, Mapping) else {initial: 1}
+            for state, chance in chances.items():
                 start[selector.mask(state)] = chance
     except ModelError:
         raise

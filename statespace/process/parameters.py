@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from statespace.errors import Problems
+from statespace.errors import ModelError, Problems, shown, suggestion
 from statespace.expressions import Arithmetic, Quantity, evaluate, names_in
 
 
@@ -45,3 +45,15 @@ def unknown_names(names: frozenset[str], params: Mapping[str, Quantity]) -> list
         seen |= fresh
         pending += fresh
     return sorted(seen - params.keys())
+
+
+def no_such_parameter(name: object, known: Iterable[str]) -> str:
+    """What is said of a name that the model does not use."""
+    return f"the model has no parameter {shown(name)}.{suggestion(name, sorted(known))}"
+
+
+def require_parameters(names: Iterable[object], known: Collection[str]) -> None:
+    """Refuse the first of the names that the model does not use."""
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise ModelError(no_such_parameter(name, known))

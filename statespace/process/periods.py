@@ -53,3 +53,21 @@ def regeneration(process: Process) -> Regeneration:
         for states in map(np.array, members.values())
     ]
     return Regeneration(np.flatnonzero(begins), keeps, blocks)
+
+
+def why_general(process: Process) -> str | None:
+    """What keeps a process from regenerating, if anything does."""
+    if process.kind != "general":
+        return None
+    if reason := process.dependent_clocks():
+        return reason
+    if process.paused:
+        return f"clock {process.names_of(next(iter(process.paused.values())))} is paused"
+    sides = (
+        process.running[state] | process.running[process.target[edge]]
+        for state in process.running
+        for edge in process.edges_of(state)
+        if process.kept(edge)
+    )
+    overlapping = next(clocks for clocks in sides if len(clocks) > 1)
+    return f"one of the clocks {process.names_of(overlapping)} keeps its age beside another"

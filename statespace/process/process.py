@@ -12,7 +12,7 @@ Numbers are doubles, or objects when the process was bound in mpmath's or SymPy'
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -23,7 +23,7 @@ from scipy import sparse
 from statespace.arrays import Array, Matrix
 from statespace.distributions.copulas import Copula
 from statespace.distributions.law import Distribution
-from statespace.errors import ModelError, shown
+from statespace.errors import ModelError, listed, shown
 from statespace.process.selection import Selector
 
 Kind = Literal["markov", "semi-markov", "regenerative", "general"]
@@ -112,9 +112,23 @@ class Process:
         """Every label of edges."""
         return sorted(frozenset[str]().union(*self.edge_labels))
 
+    @property
+    def reward_names(self) -> list[str]:
+        """Every reward of states or edges."""
+        return list({**self.state_rewards, **self.edge_rewards})
+
+    @property
+    def absorbing(self) -> Array:
+        """(n,) a mask of the states that no edge leaves."""
+        return np.asarray(np.diff(self.indptr) == 0)
+
     def edges_of(self, state: int) -> range:
         """The edges that leave a state."""
         return range(self.indptr[state], self.indptr[state + 1])
+
+    def edges_from(self, states: Iterable[int]) -> Array:
+        """The edges that leave any of some states."""
+        return np.concatenate([self.edges_of(state) for state in states]).astype(int)
 
     def matrix(self, weights: Array) -> Matrix:
         """An (n, n) CSR array with one weight for each edge. It shares the process's arrays."""
@@ -149,6 +163,20 @@ class Process:
     def held(self, state: int) -> frozenset[int]:
         """The clocks that run or are paused in a state."""
         return self.running.get(state, NO_CLOCKS) | self.paused.get(state, NO_CLOCKS)
+
+    def priorities(self, state: int) -> dict[int, Any]:
+        """The rank, in a tie, of each clock that runs in a state."""
+        return {int(self.clock[edge]): self.priority[edge] for edge in self.edges_of(state)}
+
+    def names_of(self, clocks: Iterable[int]) -> str:
+        """Some clocks, as a message lists them."""
+        return listed(self.clocks[clock].name for clock in sorted(clocks))
+
+    def dependent_clocks(self) -> str | None:
+        """A clause that names clocks which depend on each other, if any do."""
+        if not self.dependence:
+            return None
+        return f"clocks {self.names_of(self.dependence[0].clocks)} depend on each other"
 
     def kept(self, edge: int) -> frozenset[int]:
         """The clocks that keep their age across an edge."""

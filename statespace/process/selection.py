@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from statespace.arrays import Array
-from statespace.errors import ModelError, did_you_mean, listed, shown
+from statespace.errors import ModelError, shown, suggestion
 
 
 class Selector:
@@ -26,9 +27,8 @@ class Selector:
     def position(self, name: Any) -> int | None:
         """The position of the state of that name, if there is one."""
         if isinstance(self._states, range):  # a command can give a number only as text
-            name = (
-                int(name) if isinstance(name, str) and name.isdecimal() and len(name) < 20 else name
-            )
+            if isinstance(name, str) and name.isdecimal() and len(name) < 20:
+                name = int(name)
             return int(name) if isinstance(name, Integral) and int(name) in self._states else None
         try:
             return self._positions.get(name)
@@ -51,13 +51,14 @@ class Selector:
             mask[self._one(name, names_first)] = True
         return mask
 
-    def is_clear(self, name: str) -> bool:
-        """Whether a name selects states, and in one way only."""
-        try:
-            self._one(name, names_first=False)
-        except ModelError:
-            return False
-        return True
+    def clear_labels(self) -> list[str]:
+        """The labels that select states in one way only."""
+        clear = []
+        for label in self._labels:
+            with suppress(ModelError):
+                self._one(label, names_first=False)
+                clear.append(label)
+        return clear
 
     def marked_up(self, up: Any, down: Any) -> Array:
         """The mask of up states, once the selection `up` or `down` has overridden the flags."""
@@ -76,8 +77,7 @@ class Selector:
         if isinstance(name, str) and name in ("up", "down") and not (names_first and readings):
             readings[f"the set of {name} states"] = np.flatnonzero(self._up == (name == "up"))
         if not readings:
-            known = [*self._labels, "up", "down", *self._states[:5000]]
-            hint = did_you_mean(name, known) or f" There are {listed(known)}."
+            hint = suggestion(name, [*self._labels, "up", "down", *self._states[:5000]])
             raise ModelError(f"{shown(name)} is not a state or a label of states.{hint}")
         first, *others = readings.values()
         if not all(np.array_equal(first, other) for other in others):

@@ -10,7 +10,7 @@ import numpy as np
 
 from statespace.arrays import Array
 from statespace.numerics.classes import reachable
-from statespace.process.process import Process
+from statespace.process.process import Process, markov_process
 
 
 class View(NamedTuple):
@@ -23,6 +23,11 @@ class View(NamedTuple):
     process: Process
     states: Array | None
     edges: Array | None
+
+    @property
+    def origins(self) -> Array:
+        """`states`, written out even if all are as in the original."""
+        return np.arange(self.process.size) if self.states is None else self.states
 
     def within(self, states: Array, edges: Array) -> View:
         """The view, as one of the process that is behind its original, with those origins."""
@@ -39,6 +44,19 @@ def whole(process: Process) -> View:
     return view
 
 
+def chain_behind(
+    process: Process, origins: Array, initial: Array, source: Array, target: Array, rate: Array
+) -> View:
+    """What can be reached of a Markov chain whose states have these `origins` in a process.
+
+    Its edges come in the order of their sources.
+    """
+    indptr = np.searchsorted(source, np.arange(len(origins) + 1)).astype(target.dtype)
+    return whole(
+        markov_process(range(len(origins)), initial, process.up[origins], indptr, target, rate)
+    )
+
+
 def stopped(process: Process) -> View:
     """The process until its first failure: no edge leaves a down state."""
     if "stopped" not in process.cache:
@@ -52,7 +70,8 @@ def discounted(process: Process, rate: Any) -> View:
 
     What it earns before that is the present value of what the original earns.
     """
-    base, states, edges = whole(process)
+    reached = whole(process)
+    base, edges = reached.process, reached.edges
     size, ends = base.size, base.indptr[1:]
     moved = np.arange(len(base.target)) + base.source
     added = {"target": size, "rate": rate, "clock": -1, "prob": 1, "priority": 0}
@@ -69,7 +88,7 @@ def discounted(process: Process, rate: Any) -> View:
         **edge_arrays,
         **_NO_MARKS,
     )
-    states = np.append(np.arange(size) if states is None else states, -1)
+    states = np.append(reached.origins, -1)
     edges = np.arange(len(moved)) if edges is None else np.flatnonzero(edges)
     return View(ended, states, np.insert(edges, ends, -1))
 
@@ -84,10 +103,13 @@ def _reached(process: Process, passable: Array | None) -> View:
     found = reachable(process.links(), process.initial != 0, passable)
     if passable is None and found.all():
         return View(replace(process, **_NO_MARKS), None, None)
-    leaves, counts = found if passable is None else found & passable, np.diff(process.indptr)
-    edges, states = np.repeat(leaves, counts), np.flatnonzero(found)
+    leaves = found if passable is None else found & passable
+    counts = np.diff(process.indptr)
+    edges = np.repeat(leaves, counts)
+    states = np.flatnonzero(found)
     indptr = np.append(0, np.cumsum((counts * leaves)[found])).astype(process.indptr.dtype)
-    new_state, target = np.cumsum(found, dtype=process.target.dtype) - 1, process.target[edges]
+    new_state = np.cumsum(found, dtype=process.target.dtype) - 1
+    target = process.target[edges]
     for part in np.array_split(target, 1 + len(target) // 1_000_000):
         part[:] = new_state[part]
 

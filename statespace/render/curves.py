@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from statespace.arrays import Array
-from statespace.distributions.law import SAME_INSTANT
 from statespace.estimate import Curve
 from statespace.model import Model, parts_of
+from statespace.numerics.times import SAME_INSTANT
 
 _STEEPER, _VISIBLE = 8, 0.02
 _POINTS, _MOST_INSTANTS = 161, 200
@@ -23,9 +23,8 @@ def jumps(t: Array, values: Array, errors: Array) -> Array:
     slope = np.pad(rise / np.maximum(np.diff(t), 1e-300), 1, constant_values=np.inf)
     slope[-1] = slope[-3]
     steep = slope[1:-1] > _STEEPER * np.maximum(slope[:-2], slope[2:])
-    return np.flatnonzero(
-        steep & (rise > _VISIBLE * np.ptp(values) + 3 * (errors[1:] + errors[:-1]))
-    )
+    visible = rise > _VISIBLE * np.ptp(values) + 3 * (errors[1:] + errors[:-1])
+    return np.flatnonzero(steep & visible)
 
 
 def broken(t: Array, values: Array, errors: Array) -> tuple[Array, Array]:
@@ -35,16 +34,12 @@ def broken(t: Array, values: Array, errors: Array) -> tuple[Array, Array]:
     """
     steps = jumps(t, values, errors)
     slope = (values[steps] - values[steps - 1]) / np.maximum(t[steps] - t[steps - 1], 1e-300)
-    left = np.clip(
-        values[steps] + slope * (t[steps + 1] - t[steps]), -np.inf if values.min() < 0 else 0, None
-    )
-    added = np.column_stack(
-        [t[steps + 1], left, errors[steps], t[steps + 1], left * np.nan, errors[steps]]
-    )
-    rows = np.insert(
-        np.column_stack([t, values, errors]), np.repeat(steps + 1, 2), added.reshape(-1, 3), axis=0
-    )
-    return rows, np.column_stack([t[steps + 1], left, values[steps + 1]])
+    at = t[steps + 1]
+    left = np.maximum(values[steps] + slope * (at - t[steps]), -np.inf if values.min() < 0 else 0)
+    added = np.column_stack([at, left, errors[steps], at, left * np.nan, errors[steps]])
+    rows = np.column_stack([t, values, errors])
+    rows = np.insert(rows, np.repeat(steps + 1, 2), added.reshape(-1, 3), axis=0)
+    return rows, np.column_stack([at, left, values[steps + 1]])
 
 
 def traced(model: Model, measure: Callable[[Array], Curve], until: float) -> Curve:

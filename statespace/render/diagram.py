@@ -15,7 +15,7 @@ from statespace.model import Model, as_model, declaration_of, parts_of
 from statespace.render import geometry, languages, layout, painting
 from statespace.render.sketch import Sketch, sketch
 
-EXTENSIONS = (".svg", ".png", ".pdf", ".dot", ".gv", ".mmd", ".tex")
+EXTENSIONS = (*files.PICTURES, ".dot", ".gv", ".mmd", ".tex")
 MOST_STATES = 60
 _EDGES_PER_STATE = 4
 
@@ -38,6 +38,9 @@ class Diagram:
     def _tikz(self) -> str:
         return painting.tikz(self._scene)
 
+    def _mermaid(self) -> str:
+        return languages.mermaid(self._sketch)
+
     def save(self, path: files.PathLike) -> None:
         """Write an .svg, .png, .pdf, .dot, Mermaid .mmd or TikZ .tex file."""
         content: str | bytes
@@ -47,7 +50,7 @@ class Diagram:
             case ".dot" | ".gv":
                 content = languages.dot(self._sketch)
             case ".mmd":
-                content = languages.mermaid(self._sketch)
+                content = self._mermaid()
             case ".tex":
                 head = "\\documentclass[tikz, border=4pt]{standalone}\n\\begin{document}"
                 content = f"{head}\n{self._tikz()}\n\\end{{document}}\n"
@@ -92,11 +95,9 @@ def draw(
     edges = len(declaration.edges if declaration else process.target)
     if process.size > max_states or edges > _EDGES_PER_STATE * max_states:
         raise ModelError(
-            f"{process.size:,} states and {edges:,} transitions are too many for a diagram "
-            "that can be "
-            "read. Draw a smaller case or a subgraph; save it as .graphml for a graph "
-            "viewer; or raise "
-            f"max_states (--max-states), which is {max_states}."
+            f"{process.size:,} states and {edges:,} transitions are too many for a diagram that "
+            "can be read. Draw a smaller case or a subgraph; save it as .graphml for a graph "
+            f"viewer; or raise max_states (--max-states), which is {max_states}."
         )
     diagram = Diagram(sketch(model, labels == "values", shade), _positions(model, pos))
     if path is not None:

@@ -16,6 +16,8 @@ NODE_SIZE, LABEL_SIZE, LEADING = 11.0, 10.0, 1.25
 INK = "#222222"
 HEAD = 8.0
 _MARGIN, _START = 8.0, 26.0
+#: The sides from which the arrow into an initial state may come, the most usual first.
+_START_ANGLES = np.pi / 8 * np.array([8, 4, 6, 10, 12, 7, 9, 5, 11, 2, 14, 3, 13, 1, 15, 16])
 
 
 class Outline(NamedTuple):
@@ -43,9 +45,8 @@ class Arrow(NamedTuple):
     def head(self) -> Array:
         """The three corners of the head."""
         along = self.tip - self.points[-1]
-        across = (
-            np.array([-along[1], along[0]]) / (np.hypot(*along) or 1) * (2.2 + self.width * 0.7)
-        )
+        normal = np.array([-along[1], along[0]]) / (np.hypot(*along) or 1)
+        across = normal * (2.2 + self.width * 0.7)
         return np.array([self.tip, self.points[-1] + across, self.points[-1] - across])
 
 
@@ -68,12 +69,8 @@ class Scene(NamedTuple):
         """The lower left and upper right corners, with a margin."""
         boxes = [(o.centre, o.half) for o in self.outlines]
         boxes += [(c.centre, extent([c.line], c.size) / 2) for c in self.captions]
-        points = np.vstack(
-            [
-                *(c + s * h for c, h in boxes for s in (-1, 1)),
-                *(sampled(a.points) for a in self.arrows),
-            ]
-        )
+        corners = [centre + side * half for centre, half in boxes for side in (-1, 1)]
+        points = np.vstack([*corners, *(sampled(arrow.points) for arrow in self.arrows)])
         return points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN
 
 
@@ -126,9 +123,8 @@ def reach(outline: Outline, direction: Array) -> Array:
 
 def straight(tail: Array, tip: Array, bold: bool = False, dot: bool = False) -> Arrow:
     """A straight arrow."""
-    return Arrow(
-        np.linspace(tail, tip - (tip - tail) * HEAD / np.hypot(*(tip - tail)), 4), tip, bold, dot
-    )
+    neck = tip - (tip - tail) * HEAD / np.hypot(*(tip - tail))
+    return Arrow(np.linspace(tail, neck, 4), tip, bold, dot)
 
 
 def finished(scene: Scene, sketch: Sketch) -> Scene:
@@ -169,13 +165,12 @@ def _start(scene: Scene, outline: Outline) -> Arrow:
     ]
     obstacles = np.vstack([outline.centre + 1e6, *taken])
     arrows = []
-    for angle in np.pi + np.pi / 8 * np.array(
-        [0, -4, -2, 2, 4, -1, 1, -3, 3, -6, 6, -5, 5, -7, 7, 8]
-    ):
+    for angle in _START_ANGLES:
         direction = np.array([np.cos(angle), np.sin(angle)])
-        arrows.append(
-            straight((tip := reach(outline, direction)) + _START * direction, tip, dot=True)
-        )
-    return max(
-        arrows, key=lambda a: min(np.linalg.norm(obstacles - a.points[:, None], axis=2).min(), 14)
-    )
+        tip = reach(outline, direction)
+        arrows.append(straight(tip + _START * direction, tip, dot=True))
+
+    def clearance(arrow: Arrow) -> float:
+        return min(float(np.linalg.norm(obstacles - arrow.points[:, None], axis=2).min()), 14)
+
+    return max(arrows, key=clearance)

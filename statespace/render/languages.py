@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from statespace.render.geometry import FONT
 from statespace.render.sketch import Line, Link, Node, Sketch
 
+_MERMAID_MARKUP = re.compile(r"""[!-'*:-<>@\[-`{-~]|^[-+=]|(?<=\d)[.)](?= |$)""")
+
 
 def _key(sketch: Sketch) -> list[Node]:
     """The legend's kinds of state, each with its meaning inside."""
@@ -25,16 +27,15 @@ def dot(sketch: Sketch) -> str:
         return 'label="{}"'.format("\\n".join(texts))
 
     def state(name: str, node: Node) -> str:
-        style = "filled" + ",dashed" * node.dashed
+        style = "filled,dashed" if node.dashed else "filled"
         return (
             f'  {name} [{label(node.lines)}, shape={node.shape}, style="{style}", '
             f'fillcolor="{node.fill}"];'
         )
 
     def transition(link: Link) -> str:
-        return (
-            f"  s{link.source} -> s{link.target} [{label(link.lines)}{', penwidth=2' * link.bold}];"
-        )
+        width = ", penwidth=2" if link.bold else ""
+        return f"  s{link.source} -> s{link.target} [{label(link.lines)}{width}];"
 
     parts = [
         "digraph {",
@@ -42,10 +43,9 @@ def dot(sketch: Sketch) -> str:
         *(f'  {kind} [fontname="{FONT}", fontsize=11];' for kind in ("graph", "node", "edge")),
     ]
     for k, node in enumerate(sketch.nodes):
-        parts += [
-            state(f"s{k}", node),
-            *[f"  start{k} [shape=point];\n  start{k} -> s{k};"] * node.initial,
-        ]
+        parts.append(state(f"s{k}", node))
+        if node.initial:
+            parts += [f"  start{k} [shape=point];", f"  start{k} -> s{k};"]
     parts += map(transition, sketch.links)
     key = ("  " + state(f"key{k}", node) for k, node in enumerate(_key(sketch)))
     return "\n".join(
@@ -57,24 +57,20 @@ def mermaid(sketch: Sketch) -> str:
     """A Mermaid flowchart. All that could be markup is written as a character's code."""
 
     def label(lines: Iterable[Line]) -> str:
-        texts = (
-            re.sub(
-                r"""[!-'*:-<>@\[-`{-~]|^[-+=]|(?<=\d)[.)](?= |$)""",
-                lambda c: f"#{ord(c[0])};",
-                line.text,
-            )
-            for line in lines
-        )
+        texts = (_MERMAID_MARKUP.sub(lambda c: f"#{ord(c[0])};", line.text) for line in lines)
         return '"{}"'.format("<br>".join(texts) or " ")
 
     def state(name: str, node: Node) -> str:
         brackets = {"ellipse": "([{}])", "box": "[{}]", "diamond": "{{{}}}"}[node.shape]
-        style = f"fill:{node.fill},stroke:#222,color:#222" + ",stroke-dasharray:5 3" * node.dashed
+        dashes = ",stroke-dasharray:5 3" if node.dashed else ""
+        style = f"fill:{node.fill},stroke:#222,color:#222{dashes}"
         return f"  {name}{brackets.format(label(node.lines))}\n  style {name} {style}"
 
     parts = ["flowchart LR"]
     for k, node in enumerate(sketch.nodes):
-        parts += [state(f"s{k}", node), *[f'  start{k}(("start")) --> s{k}'] * node.initial]
+        parts.append(state(f"s{k}", node))
+        if node.initial:
+            parts.append(f'  start{k}(("start")) --> s{k}')
     parts += (
         f"  s{e.source} {'==>' if e.bold else '-->'}|{label(e.lines)}| s{e.target}"
         for e in sketch.links

@@ -5,9 +5,10 @@ Graphviz is given only sizes, so neither the user's text nor the fonts at hand c
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pygraphviz
@@ -20,6 +21,7 @@ from statespace.render.geometry import HEAD, LABEL_SIZE, Arrow, Outline, Scene
 from statespace.render.sketch import Link, Sketch
 
 _BEST_ASPECT = 1.6
+_PADDING = np.array([8, 2])
 
 
 def by_graphviz(sketch: Sketch) -> Scene:
@@ -47,9 +49,7 @@ def _ranked(sketch: Sketch, direction: str) -> Scene:
             k, shape=sketch.nodes[k].shape, width=width, height=height, fixedsize=True, label=""
         )
     for k, link in enumerate(sketch.links):
-        width, height = np.ceil(geometry.extent(link.lines, LABEL_SIZE) + np.array([8, 2])).astype(
-            int
-        )
+        width, height = map(math.ceil, geometry.extent(link.lines, LABEL_SIZE) + _PADDING)
         cell = f'<TD FIXEDSIZE="TRUE" WIDTH="{width}" HEIGHT="{height}"></TD>'
         label = f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="0"><TR>{cell}</TR></TABLE>>'
         graph.add_edge(link.source, link.target, key=k, label=label, arrowsize=HEAD / 10)
@@ -73,31 +73,29 @@ def by_positions(sketch: Sketch, positions: Array) -> Scene:
     widest = max((geometry.extent(link.lines, LABEL_SIZE)[0] for link in sketch.links), default=0)
     centres = positions * (2 * halves.max() + max(widest + 30, 70)) / min(nearest, 1e300)
     scene = Scene(list(map(Outline, sketch.nodes, centres, halves)), [], [])
-    boxes, lines = np.hstack([centres, halves + 3]), np.empty((0, 2))
+    boxes = np.hstack([centres, halves + 3])
+    lines = np.empty((0, 2))
     pairs = Counter(frozenset(link[:2]) for link in sketch.links)
     for link in sketch.links:
         half = geometry.extent(link.lines, LABEL_SIZE) / 2 + 1
         choices = _choices(scene, link, half, pairs[frozenset(link[:2])])
-
-        def clashes(
-            choice: Any, half: Array = half, boxes: Array = boxes, lines: Array = lines
-        ) -> float:
-            arrow, label, cost = choice
-            along = geometry.sampled(arrow.points)[3:-3]
-            crossed = (abs(along[:, None] - boxes[:, :2]) < boxes[:, 2:]).all(axis=2).sum()
-            covered = (abs(label - boxes[:, :2]) < boxes[:, 2:] + half).all(axis=1).sum()
-            struck = (abs(np.vstack([lines, along]) - label) < half).all(axis=1).sum()
-            beside = (distance.cdist(along, lines) < 6).any(axis=1).sum()
-            return float(cost + 5 * crossed + 200 * covered + 5 * struck + beside)
-
-        arrow, label, _ = min(choices, key=clashes)
+        arrow, label, _ = min(choices, key=partial(_clashes, half, boxes, lines))
         scene.arrows.append(arrow)
         scene.captions.extend(geometry.captions(link.lines, label, LABEL_SIZE))
-        boxes, lines = (
-            np.vstack([boxes, [*label, *half]]),
-            np.vstack([lines, geometry.sampled(arrow.points)]),
-        )
+        boxes = np.vstack([boxes, [*label, *half]])
+        lines = np.vstack([lines, geometry.sampled(arrow.points)])
     return scene
+
+
+def _clashes(half: Array, boxes: Array, lines: Array, choice: tuple[Arrow, Array, float]) -> float:
+    """The cost of a choice, whose label has this `half` size, among boxes and points on lines."""
+    arrow, label, cost = choice
+    along = geometry.sampled(arrow.points)[3:-3]
+    crossed = (abs(along[:, None] - boxes[:, :2]) < boxes[:, 2:]).all(axis=2).sum()
+    covered = (abs(label - boxes[:, :2]) < boxes[:, 2:] + half).all(axis=1).sum()
+    struck = (abs(np.vstack([lines, along]) - label) < half).all(axis=1).sum()
+    beside = (distance.cdist(along, lines) < 6).any(axis=1).sum()
+    return float(cost + 5 * crossed + 200 * covered + 5 * struck + beside)
 
 
 def _turned(vector: Array, angle: float) -> Array:
@@ -119,19 +117,15 @@ def _choices(
         ]
     else:
         chord = target.centre - source.centre
-        bends = [0.0] * (company == 1) + [
-            side * 0.25 * k for k in range(1, min(4 + company, 8)) for side in (1, -1)
-        ]
+        bends = [side * 0.25 * k for k in range(1, min(4 + company, 8)) for side in (1, -1)]
+        if company == 1:
+            bends.insert(0, 0.0)
         span = np.hypot(*(geometry.reach(target, -chord) - geometry.reach(source, chord)))
-        arcs = [
-            (
-                _turned(chord, b),
-                _turned(-chord, -b),
-                span / 3 * (1 + b * b / 3),
-                4 * abs(b) + (b < 0) / 2,
-            )
-            for b in bends
-        ]
+        arcs = []
+        for bend in bends:
+            pull = span / 3 * (1 + bend * bend / 3)
+            cost = 4 * abs(bend) + (0.5 if bend < 0 else 0)
+            arcs.append((_turned(chord, bend), _turned(-chord, -bend), pull, cost))
     choices = []
     for out, back, pull, cost in arcs:
         tail, tip = geometry.reach(source, out), geometry.reach(target, back)

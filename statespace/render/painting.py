@@ -38,15 +38,12 @@ def svg(scene: Scene) -> str:
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}pt" height="{height:.0f}pt" '
         f'viewBox="0 0 {width:.1f} {height:.1f}" role="img" aria-label="State diagram" '
-        f'fill="{INK}" '
-        f'font-family="{FONT}, Verdana, sans-serif" text-anchor="middle">',
+        f'fill="{INK}" font-family="{FONT}, Verdana, sans-serif" text-anchor="middle">',
         '<rect width="100%" height="100%" fill="white"/>',
     ]
     for outline in scene.outlines:
-        style = (
-            f'fill="{outline.node.fill}" stroke="{INK}"'
-            + ' stroke-dasharray="4 2.5"' * outline.node.dashed
-        )
+        dashes = ' stroke-dasharray="4 2.5"' if outline.node.dashed else ""
+        style = f'fill="{outline.node.fill}" stroke="{INK}"{dashes}'
         if outline.node.shape == "ellipse":
             (x, y), (rx, ry) = xy(outline.centre), outline.half
             parts.append(f'<ellipse cx="{x}" cy="{y}" rx="{rx:.1f}" ry="{ry:.1f}" {style}/>')
@@ -86,11 +83,8 @@ def tikz(scene: Scene) -> str:
     for outline in scene.outlines:
         ellipse = "{} ellipse ({:.1f} and {:.1f})".format(at(outline.centre), *outline.half)
         shape = ellipse if outline.node.shape == "ellipse" else closed(_corners(outline))
-        parts.append(
-            rf"\draw[line width=0.8pt, fill={fills[outline.node.fill]}"
-            + ", dashed" * outline.node.dashed
-            + f"] {shape};"
-        )
+        dashes = ", dashed" if outline.node.dashed else ""
+        parts.append(rf"\draw[line width=0.8pt, fill={fills[outline.node.fill]}{dashes}] {shape};")
     for arrow in scene.arrows:
         segments = (
             " .. controls {} and {} .. {}".format(*map(at, three))
@@ -100,11 +94,8 @@ def tikz(scene: Scene) -> str:
             rf"\draw[line width={arrow.width * 0.8:.1f}pt] "
             rf"{at(arrow.points[0])}{''.join(segments)};"
         )
-        parts.append(
-            rf"\fill {closed(arrow.head)}"
-            + f" {at(arrow.points[0])} circle ({_DOT})" * arrow.dot
-            + ";"
-        )
+        dot = f" {at(arrow.points[0])} circle ({_DOT})" if arrow.dot else ""
+        parts.append(rf"\fill {closed(arrow.head)}{dot};")
     for caption in scene.captions:
         font = (
             rf"\fontsize{{{min(caption.size, 10.95):g}}}{{{caption.size * LEADING:g}}}\selectfont"
@@ -146,7 +137,8 @@ def image(scene: Scene, kind: str) -> bytes:
         if arrow.dot:
             ax.add_patch(patches.Circle(tuple(arrow.points[0]), _DOT, color=INK, linewidth=0))
     for line, (x, y), size in scene.captions:
-        styles, runs = cycle(("{}", r"$_\mathregular{{{}}}$")), line.runs()
+        styles = cycle(("{}", r"$_\mathregular{{{}}}$"))
+        runs = line.runs()
         text = "".join(
             next(styles).format(run.replace("_", r"\_") if k % 2 else run)
             for k, run in enumerate(runs)

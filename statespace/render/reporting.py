@@ -5,22 +5,21 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from html import escape
 from importlib import resources
 from typing import Unpack
 
 import numpy as np
 
 from statespace import files
-from statespace.asking import Options
 from statespace.errors import AccuracyWarning, StatespaceError, collected, warn
 from statespace.expressions import plain
 from statespace.model import Model, as_model, parts_of
-from statespace.render import plots
+from statespace.options import Options
+from statespace.render import figures, plots
 from statespace.render.curves import traced
 from statespace.render.diagram import draw
-from statespace.summary import Summary, headline, summarise, with_error
-from statespace.typesetting import printable, unicode_name
+from statespace.summary import Summary, headline, summarise
+from statespace.typesetting import html_table, html_text, unicode_name
 
 _MOST_ROWS, _MOST_EMBEDDED, _MOST_FOR_FORMULAS = 100, 40, 12
 
@@ -30,8 +29,14 @@ def report(model: Model, path: files.PathLike, **options: Unpack[Options]) -> No
     for a small model, formulas. `options` are those of a measure.
 
     Whatever misses its tolerance is warned of, and listed in the report too.
+
+    Examples
+    --------
+    >>> import statespace as ss
+    >>> report(ss.Model(ss.models.standby()), "standby.html")
     """
-    model, options = as_model(model), {"seconds": 10, **options}
+    model = as_model(model)
+    options = {"seconds": 10, **options}
     files.extension(path, (".html", ".htm"), "write a report in")
     files.require_folder(path)
     with collected() as notes:
@@ -48,11 +53,9 @@ def report(model: Model, path: files.PathLike, **options: Unpack[Options]) -> No
         body = "\n".join(
             f"<h2>{title}</h2>\n{_or_why_not(make)}" for title, make in sections.items()
         )
-    cautions = "".join(f'<p class="warning">{_text(note)}</p>' for note in dict.fromkeys(notes))
-    style, name = (
-        resources.files(__package__).joinpath("report.css").read_text("utf-8"),
-        _text(model.name or "Model"),
-    )
+    cautions = "".join(f'<p class="warning">{html_text(note)}</p>' for note in dict.fromkeys(notes))
+    style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
+    name = html_text(model.name or "Model")
     files.write(
         path,
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -64,12 +67,8 @@ def report(model: Model, path: files.PathLike, **options: Unpack[Options]) -> No
         warn(note, AccuracyWarning)
 
 
-def _text(value: object) -> str:
-    return escape(printable(value))
-
-
 def _note(text: object) -> str:
-    return f'<p class="note">{_text(text)}</p>'
+    return f'<p class="note">{html_text(text)}</p>'
 
 
 def _or_why_not(make: Callable[[], str]) -> str:
@@ -80,11 +79,7 @@ def _or_why_not(make: Callable[[], str]) -> str:
 
 
 def _table(headers: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
-    head = "".join(f"<th>{_text(header)}</th>" for header in headers)
-    body = "\n".join(
-        "<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows
-    )
-    return f'<div class="wide"><table>\n<tr>{head}</tr>\n{body}\n</table></div>'
+    return f'<div class="wide">{html_table(headers, rows)}</div>'
 
 
 def _parameters(model: Model) -> str:
@@ -94,17 +89,14 @@ def _parameters(model: Model) -> str:
     rows = []
     for name, value in values.items():
         given = plain(declaration.params[name])
-        rows.append(
-            (name, unicode_name(name), f"{given} = " * isinstance(given, str) + f"{value:.10g}")
-        )
+        text = f"{given} = {value:.10g}" if isinstance(given, str) else f"{value:.10g}"
+        rows.append((name, unicode_name(name), text))
     return _table(("Name", "Symbol", "Value"), rows)
 
 
 def _measures(summary: Summary) -> str:
-    rows = [
-        (entry.title, *with_error(entry.value), entry.value.method) for entry in summary.entries
-    ]
-    return _table(("Measure", "Value", "Error", "Method"), rows) + _note(
+    header, *rows = summary.by_measure()
+    return _table(header, rows) + _note(
         "An error is a cautious estimate of the absolute error; for simulation, the 95% half-width."
     )
 
@@ -112,26 +104,29 @@ def _measures(summary: Summary) -> str:
 def _curves(model: Model, summary: Summary, options: Options) -> str:
     if not summary.curves:
         return _note("Left out, since no state is down.")
-    rough: Options = {"rtol": 3e-3, **options}
-    availability, figures = summary.curves["availability"], list[str]()
+    rough: Options = {**options, "rtol": options.get("rtol") or 3e-3}
+    availability = summary.curves["availability"]
+    pictures: list[str] = []
     level = model.unavailability if availability.min() > 0.999 else model.availability
     for measure in (model.reliability, level):
-        figure, (ax,) = plots.panels(1)
+        figure, (ax,) = figures.panels(1)
         plots.plot(traced(model, partial(measure, **rough), availability.t[-1]), ax)
-        svg = plots.content(figure, "svg").decode()
-        own_ids = re.sub(r'id="|href="#|url\(#', rf"\g<0>plot{len(figures)}", svg)
-        figures.append(own_ids[own_ids.index("<svg") :])
+        svg = figures.content(figure, "svg").decode()
+        own_ids = re.sub(r'id="|href="#|url\(#', rf"\g<0>plot{len(pictures)}", svg)
+        pictures.append(own_ids[own_ids.index("<svg") :])
     header, *rows = summary.by_time()
-    return f'<div class="plots">{"".join(figures)}</div>{_table(header, rows)}'
+    return f'<div class="plots">{"".join(pictures)}</div>{_table(header, rows)}'
 
 
 def _probabilities(model: Model, options: Options) -> str:
-    table, up = model.probabilities(**options), parts_of(model)[1].up
+    table = model.probabilities(**options)
+    up = parts_of(model)[1].up
     shares = table.to_numpy()
     chosen = np.sort(np.argsort(-shares, kind="stable")[:_MOST_ROWS])
     rows = [(table.index[k], "up" if up[k] else "down", f"{shares[k]:.6g}") for k in chosen]
-    which = f"The {_MOST_ROWS} likeliest of {len(shares):,} states. " * (len(shares) > _MOST_ROWS)
-    how = f"{which}By method {table.attrs['method']}, each within {table.attrs['error']:.1e}."
+    how = f"By method {table.attrs['method']}, each within {table.attrs['error']:.1e}."
+    if len(shares) > _MOST_ROWS:
+        how = f"The {_MOST_ROWS} likeliest of {len(shares):,} states. {how}"
     return _table(("State", "System", "Long-run probability"), rows) + _note(how)
 
 

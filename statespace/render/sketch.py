@@ -24,6 +24,8 @@ Shape = Literal["ellipse", "box", "diamond"]
 FILLS: dict[Shape, str] = {"ellipse": "#e3f0fa", "box": "#fbe0d2", "diamond": "#f0f0f0"}
 _DARKEST = {"ellipse": "#5aa5dc", "box": "#f08c5a", "diamond": "#f0f0f0"}
 _WRAP, _LONGEST_FORMULA = 20, 70
+#: What follows a single letter and an underscore.
+_SUBSCRIPT = re.compile(r"(?<![^\W\d]{2})(?<=[^\W\d_])_(\w+)")
 
 
 class Line(NamedTuple):
@@ -34,11 +36,7 @@ class Line(NamedTuple):
 
     def runs(self) -> list[str]:
         """The text in pieces, of which every second is a subscript that Unicode has no form for."""
-        return (
-            re.split(r"(?<![^\W\d]{2})(?<=[^\W\d_])_(\w+)", self.text)
-            if self.latex.startswith("$")
-            else [self.text]
-        )
+        return _SUBSCRIPT.split(self.text) if self.latex.startswith("$") else [self.text]
 
 
 class Node(NamedTuple):
@@ -103,19 +101,14 @@ class _Labeller:
         return _formula(law)
 
     def lines(self, edge: Edge) -> tuple[Line, ...]:
-        prob = None if edge.prob is None else self._quantity(edge.prob)
         if edge.dist is None:
-            factors = [
-                x
-                for x in (prob, None if edge.rate is None else self._quantity(edge.rate))
-                if x is not None
-            ]
+            factors = [self._quantity(x) for x in (edge.prob, edge.rate) if x is not None]
             if self._values and all(isinstance(x, float) for x in factors):
                 factors = [math.prod(factors)]
             return (_formula("*".join(f"({x})" for x in factors)),)
         notes = [words(f"[{edge.clock}]")] if edge.clock else []
-        if prob is not None:
-            chance = _formula(prob)
+        if edge.prob is not None:
+            chance = _formula(self._quantity(edge.prob))
             notes = [
                 Line(f"{n.text} with chance {chance.text}", f"{n.latex} with chance {chance.latex}")
                 for n in notes
@@ -134,7 +127,8 @@ def _blend(light: str, dark: str, share: float) -> str:
 
 def sketch(model: Model, values: bool, shade: bool) -> Sketch:
     """The diagram of a model as declared, so with the states that take no time."""
-    declaration, process = declaration_of(model), parts_of(model)[1]
+    declaration = declaration_of(model)
+    process = parts_of(model)[1]
     instant = {edge.source for edge in declaration.edges if edge.is_instant}
     entered = set(process.target.tolist())
     dashed = entered - set(regeneration(process).states.tolist())
@@ -181,5 +175,6 @@ def _legend(
     legend.append(("start", "initial"))
     for bold in sorted({link.bold for link in links}):
         named = any(len(link.lines) > 1 for link in links if link.bold == bold)
-        legend.append((Link(0, 0, (), bold), ("law" if bold else "rate") + " [clock]" * named))
+        meaning = "law" if bold else "rate"
+        legend.append((Link(0, 0, (), bold), f"{meaning} [clock]" if named else meaning))
     return [(item, words(text)) for item, text in legend]

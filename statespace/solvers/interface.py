@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from statespace.arrays import TINY, Array, Matrix
+from statespace.arrays import HUGE, TINY, Array, Matrix
 from statespace.errors import MethodError
 from statespace.process.process import Process
 from statespace.process.views import View
@@ -41,6 +42,15 @@ class Reward(NamedTuple):
         """`per_time` as a NumPy array."""
         return self.per_time if isinstance(self.per_time, np.ndarray) else self.per_time.toarray()
 
+    def densified(self) -> Reward:
+        """The reward, with `per_time` as a NumPy array."""
+        return self._replace(per_time=self.dense())
+
+    def by_edge(self, process: Process) -> Matrix:
+        """`per_event` as a sparse array, which is empty if there is none."""
+        shape = len(process.target), self.columns
+        return sparse.csr_array(shape if self.per_event is None else self.per_event)
+
     def rates(self, process: Process) -> Matrix:
         """(n, k) per unit time in each state, with what its exponential edges earn."""
         if self.per_event is None:
@@ -53,10 +63,10 @@ class Reward(NamedTuple):
         laws = [process.clocks[clock].law for clock in process.clock[first]]
         if any(law.cdf(0) > 0 for law in laws):
             raise MethodError("a clock may ring at time zero")
-        rate, huge = process.rate.copy(), 1e250
-        rate[first] = process.prob[first] * np.minimum([law.pdf(0) for law in laws], huge)
+        rate = process.rate.copy()
+        rate[first] = process.prob[first] * np.minimum([law.pdf(0) for law in laws], HUGE)
         value = process.initial @ self.rates(replace(process, rate=rate))
-        value[abs(value) > np.sqrt(huge)] *= np.inf
+        value[abs(value) > np.sqrt(HUGE)] *= np.inf
         return np.asarray(value)
 
     def seen_in(self, view: View) -> Reward:
@@ -110,15 +120,11 @@ class Answer(NamedTuple):
 def total_or_endless(value: Array, relative: float, endless: Array) -> Answer:
     """Totals with a relative error. One that is infinite only by overflow has an infinite error."""
     with np.errstate(invalid="ignore"):
-        error = np.where(
-            endless | (value == 0), 0, np.nan_to_num(value * relative, nan=np.inf, posinf=np.inf)
-        )
+        error = np.nan_to_num(value * relative, nan=np.inf, posinf=np.inf)
+    error = np.where(endless | (value == 0), 0, error)
     value = np.where(endless | np.isnan(value), np.inf, value)
-    return Answer(
-        value,
-        error,
-        "It is finite, but beyond the range of doubles." * np.isinf(value).any().item(),
-    )
+    caveat = "It is finite, but beyond the range of doubles." if np.isinf(value).any() else ""
+    return Answer(value, error, caveat)
 
 
 class Solver(ABC):
@@ -130,6 +136,10 @@ class Solver(ABC):
     """
 
     default_rtol: ClassVar[float] = 1e-8
+    #: Whether its only error is rounding, so that no other method can do better.
+    is_exact: ClassVar[bool] = False
+    #: Whether it samples. It then takes gains and losses together, and says itself when to warn.
+    is_statistical: ClassVar[bool] = False
 
     def __init__(self, process: Process) -> None:
         self.process = process
@@ -141,6 +151,11 @@ class Solver(ABC):
     def is_slow(self, question: Question) -> bool:
         """Whether the other methods should be tried first. It is asked only if this one applies."""
         return False
+
+    def ask(self, question: Question, reward: Reward, t: Array | None, goal: Goal) -> Answer:
+        """Put a question by its name. `t` is None for those that take no times."""
+        found: Answer = getattr(self, question)(reward, *(() if t is None else (t,)), goal)
+        return found
 
     @abstractmethod
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
@@ -160,3 +175,14 @@ class Solver(ABC):
 
         No edge leaves a down state of this process, and down states earn nothing per unit time.
         """
+
+
+class OnView:
+    """A solver set up on a view of a process, which takes the rewards of the process itself."""
+
+    def __init__(self, solver: type[Solver], view: View) -> None:
+        self._solver, self._view = solver(view.process), view
+
+    def ask(self, question: Question, reward: Reward, t: Array | None, goal: Goal) -> Answer:
+        """See `Solver.ask`."""
+        return self._solver.ask(question, reward.seen_in(self._view), t, goal)

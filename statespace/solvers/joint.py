@@ -15,12 +15,13 @@ import numpy as np
 from statespace.arrays import Array
 from statespace.distributions.continuous import Exponential
 from statespace.distributions.copulas import Independent
-from statespace.distributions.law import SAME_INSTANT, Distribution
-from statespace.errors import MethodError, listed, shown
+from statespace.distributions.law import Distribution
+from statespace.distributions.quadrature import density_at_nodes
+from statespace.errors import MethodError, shown
 from statespace.numerics.piecewise import Piecewise, nodes, tabulate
+from statespace.numerics.times import SAME_INSTANT, distinct
 from statespace.process.process import Dependence, Process
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
-from statespace.solvers.regenerative.race import density_at_nodes, distinct
 
 _MOST_CLOCKS = 16
 _RELATIVE_ERROR = 1e-11
@@ -56,14 +57,14 @@ def _lattice(process: Process) -> _Lattice | str:
     fires = np.full((len(lives), process.size), -1)
     for e, (state, target) in enumerate(zip(process.source, process.target, strict=True)):
         if late := process.held(target) - process.kept(e):
-            names = listed(process.clocks[clock].name for clock in sorted(late))
+            names = process.names_of(late)
             return f"clock {names} starts after time zero"
         life = life_of.get((process.clock[e], process.rate[e]))
         if life is None or fires[life, state] >= 0:
             return f"the edges of state {shown(process.states[state])} are not one for each life"
         fires[life, state] = e
     after = np.where(fires >= 0, np.append(process.target, 0)[fires], np.arange(process.size))
-    final = np.flatnonzero((np.diff(process.indptr) == 0) & ~process.up)
+    final = np.flatnonzero(process.absorbing & ~process.up)
     after[np.isin(after, final)] = final[:1].sum()  # which unit failed last does not matter
     state, sets = start, np.arange(2 ** len(lives))
     for row in after:
@@ -96,6 +97,7 @@ def _products(ended: Array, alive: Array) -> Array:
 class Joint(Solver):
     """Curves from the joint distribution, and totals by integrating them."""
 
+    #: The greatest chance that a copula's quadrature has left out so far.
     _neglected = 0.0
 
     @cached_property
@@ -113,17 +115,17 @@ class Joint(Solver):
     def _chances(self, t: Array, ringing: int | None = None) -> Array:
         """(times, sets) the chance of each set; or its density, as one more life is `ringing`."""
         laws = self._lives.laws
-        u = np.array([law.cdf(t * (1 + SAME_INSTANT * law._atoms()[0].any())) for law in laws]).T
-        v = np.array([law.sf(t * (1 + SAME_INSTANT * law._atoms()[0].any())) for law in laws]).T
+        just_after = [(law, t * (1 + SAME_INSTANT * law._atoms()[0].any())) for law in laws]
+        u = np.array([law.cdf(times) for law, times in just_after]).T
+        v = np.array([law.sf(times) for law, times in just_after]).T
         table, first = np.ones((len(t), 1)), 0
         for clocks, copula in self._lives.groups:
-            own = slice(first, first := first + len(clocks))
+            own = slice(first, first + len(clocks))
+            first = own.stop
             latent = copula._latent(np.maximum(u[:, own], 1e-150), np.maximum(v[:, own], 1e-150))
             self._neglected = max(self._neglected, latent.neglected)
-            below, above = (
-                latent.below * (u[:, None, own] > 0),
-                latent.above * (v[:, None, own] > 0),
-            )
+            below = latent.below * (u[:, None, own] > 0)
+            above = latent.above * (v[:, None, own] > 0)
             if ringing is not None and own.start <= ringing < own.stop:
                 above[..., ringing - own.start] = latent.density[..., ringing - own.start]
             half = len(clocks) // 2
@@ -140,18 +142,16 @@ class Joint(Solver):
     def _rates(self, reward: Reward, t: Array, densities: Array) -> Array:
         """(times, k) the rate of reward, given each life's (n, times) density."""
         self._require_alike(reward)
-        lives, size, parts = self._lives, 1, list[Array]()
-        while (done := sum(map(len, parts))) < len(t):
-            some = slice(done, done + size)
+        lives, events = self._lives, reward.per_event
+        on_ringing = [] if events is None else [events[e] * (e >= 0)[:, None] for e in lives.edge]
+        parts = []
+        for first in range(0, len(t), self._batch):
+            some = slice(first, first + self._batch)
             rate = self._chances(t[some]) @ reward.per_time[lives.state]
-            for life, edges in enumerate(lives.edge if reward.per_event is not None else ()):
-                earned = reward.per_event[edges] * (edges >= 0)[:, None]  # type: ignore[index]
+            for life, earned in enumerate(on_ringing):
                 if earned.any():
-                    rate = (
-                        rate + self._chances(t[some], life) @ earned * densities[life, some, None]
-                    )
+                    rate += self._chances(t[some], life) @ earned * densities[life, some, None]
             parts.append(rate)
-            size = self._batch
         return np.concatenate(parts)
 
     @cached_property
@@ -165,7 +165,8 @@ class Joint(Solver):
 
     def _table(self, reward: Reward, shortest: float, end: float) -> tuple[Piecewise, float]:
         """The rate of reward up to the time `end`, and its relative error."""
-        laws, events = self._lives.laws, reward.per_event is not None and reward.per_event.any()
+        laws = self._lives.laws
+        events = reward.per_event is not None and reward.per_event.any()
         if events and any(len(law._atoms()[0]) for law in laws):
             raise MethodError("it cannot count the events of a clock with fixed times")
 
@@ -183,12 +184,9 @@ class Joint(Solver):
     def _with_error(
         self, reward: Reward, value: Array, relative: float, span: Array | float
     ) -> Answer:
-        lost = self._neglected * (
-            reward.dense().max(axis=0) * span + (reward.per_event is not None)
-        )
-        return Answer(
-            value, np.where(np.isinf(value), 0, value) * (relative + _RELATIVE_ERROR) + lost
-        )
+        most = reward.dense().max(axis=0) * span + (reward.per_event is not None)
+        error = np.where(np.isinf(value), 0, value) * (relative + _RELATIVE_ERROR)
+        return Answer(value, error + self._neglected * most)
 
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
         self._require_alike(reward)

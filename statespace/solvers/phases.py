@@ -6,8 +6,7 @@ from functools import cached_property
 
 from statespace.arrays import Array
 from statespace.process import expansion
-from statespace.process.views import View
-from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.solvers.interface import Answer, Goal, OnView, Question, Reward, Solver
 from statespace.solvers.markov import Markov
 
 _MOST_STATES = 2_000_000
@@ -16,25 +15,23 @@ _MOST_STATES = 2_000_000
 class Phases(Solver):
     """Hands every question to the Markov solver, on the chain of states and phases."""
 
+    is_exact = True
+
     def obstacle(self, question: Question) -> str | None:
         return expansion.why_not(self.process, _MOST_STATES)
 
     @cached_property
-    def _view(self) -> View:
-        return expansion.expanded(self.process)
-
-    @cached_property
-    def _markov(self) -> Markov:
-        return Markov(self._view.process)
+    def _chain(self) -> OnView:
+        return OnView(Markov, expansion.expanded(self.process))
 
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
-        return self._markov.long_run(reward.seen_in(self._view), goal)
+        return self._chain.ask("long_run", reward, None, goal)
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
-        return self._markov.at(reward.seen_in(self._view), t, goal)
+        return self._chain.ask("at", reward, t, goal)
 
     def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
-        return self._markov.up_to(reward.seen_in(self._view), t, goal)
+        return self._chain.ask("up_to", reward, t, goal)
 
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
-        return self._markov.until_failure(reward.seen_in(self._view), goal)
+        return self._chain.ask("until_failure", reward, None, goal)

@@ -10,13 +10,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import mpmath
 import numpy as np
 
 from statespace.arrays import Array
+from statespace.distributions.law import Distribution
 from statespace.errors import MethodError, listed
 from statespace.numerics import elimination
 from statespace.numerics.matrix_function import MatrixFunction
@@ -43,9 +44,8 @@ class Talbot(Solver):
         clocks = process.used_clocks.values()
         if names := [c.name for c in clocks if c.law._transform(mpmath.mpf(1)) is None]:
             return f"the law of {listed(names)} has no transform in closed form"
-        if question in ("at", "up_to") and (
-            names := [c.name for c in clocks if not c.law._decay()]
-        ):
+        names = [c.name for c in clocks if not c.law._decay()]
+        if names and question in ("at", "up_to"):
             return (
                 f"the transform of {listed(names)} grows without bound left of the imaginary axis, "
                 "where Talbot's contour runs"
@@ -83,18 +83,15 @@ class _Transform:
         self._rate, self._initial = _exact(process.rate), _exact(process.initial)
         # Each edge leads to a regeneration state, or none; then come the rewards.
         lands = (process.target[:, None] == self._found.states) & ~self._found.keeps[:, None]
-        events = reward.per_event
-        events = np.zeros((len(lands), reward.columns)) if events is None else events
+        nothing = np.zeros((len(lands), reward.columns))
+        events = nothing if reward.per_event is None else reward.per_event
         by_edge = _exact(np.hstack([lands.astype(int), events]))
         timed = _exact(process.prob * (process.clock >= 0))
         still = np.hstack([np.zeros((size, lands.shape[1]), int), reward.dense()])
         self._staying = process.by_state(self._rate[:, None] * by_edge) + _exact(still)
         self._firing = process.by_state(timed[:, None] * by_edge)
         self._totals = process.by_state(self._rate)
-
-    @cached_property
-    def _chains(self) -> list[MatrixFunction]:
-        return [self._chain(block) for block in self._found.blocks]
+        self._chains = [self._chain(block) for block in self._found.blocks]
 
     def _chain(self, block: Block) -> MatrixFunction:
         process, kept = self._process, self._found.keeps
@@ -110,18 +107,11 @@ class _Transform:
         outcomes = self._staying[states] * sojourn[:, None]
         for block, chain in zip(self._found.blocks, self._chains, strict=True):
             law = self._process.clocks[block.clocks[0]].law
-            reach, rows = abs(s) + 1 / (law.mean() or 1), np.searchsorted(states, block.entries)
+            reach = abs(s) + 1 / (law.mean() or 1)
+            rows = np.searchsorted(states, block.entries)
 
-            def ends(q: Any, law: Any = law) -> Any:
-                small = max(0, -int(mpmath.log10(abs(s - q) * (law.mean() or 1))))
-                with mpmath.extradps(3 * small):
-                    return law._transform(s - q)
-
-            def lasts(q: Any, law: Any = law) -> Any:
-                with mpmath.extradps(max(0, -int(mpmath.log10(abs(s - q) * (law.mean() or 1))))):
-                    return (1 - ends(q, law)) / (s - q)
-
-            stay, fire = chain(lasts, reach), chain(ends, reach)
+            stay = chain(partial(_survival_transform, law, s), reach)
+            fire = chain(partial(_transform, law, s), reach)
             sojourn[rows] = stay.sum(axis=1)
             outcomes[rows] = stay @ self._staying[block.states] + fire @ self._firing[block.states]
         moves, earned = np.split(outcomes, [len(states)], axis=1)
@@ -135,9 +125,8 @@ class _Transform:
     def _paces(self) -> list[Any]:
         """The rates of the edges, and one over the mean of each clock."""
         means = [self._process.clocks[block.clocks[0]].law.mean() for block in self._found.blocks]
-        return [pace for pace in (*self._rate, *(1 / mean for mean in means if mean)) if pace] or [
-            1
-        ]
+        paces = [*self._rate, *(1 / mean for mean in means if mean)]
+        return [pace for pace in paces if pace] or [1]
 
     def limit(self, power: int) -> Answer:
         """The limit of s^power V(s) at s = 0, from two values of s below every rate of mixing."""
@@ -155,11 +144,9 @@ class _Transform:
         """The inverse of s^power V(s). Its error is the change from a lower degree."""
         digits = goal.digits or 15
         rtol = min(mpmath.mpf(goal.rtol), mpmath.mpf(10) ** -digits)
-        self._chains  # noqa: B018  (set up at this precision, not at the contour's)
         transform = cache(lambda s: self(s) * s**power)
-        value, error = np.zeros(
-            (2, len(times), self._firing.shape[1] - len(self._found.states)), object
-        )
+        columns = self._firing.shape[1] - len(self._found.states)
+        value, error = np.zeros((2, len(times), columns), object)
         for row, t in enumerate(times.tolist()):
             if t == 0:
                 value[row] = self._rate_at_zero() * (power == 0)
@@ -167,8 +154,7 @@ class _Transform:
             degree = math.ceil(max(1.8 * digits + 8, 2 * t * self._highest_frequency(t, digits)))
             for _ in range(_MOST_DOUBLINGS + 1):
                 rough, fine = (
-                    _talbot(transform, len(value[row]), t, d)
-                    for d in (degree, degree + degree // 4)
+                    _talbot(transform, columns, t, d) for d in (degree, degree + degree // 4)
                 )
                 value[row], error[row] = fine, abs(fine - rough)
                 if (error[row] <= abs(fine) * rtol).all():
@@ -180,7 +166,8 @@ class _Transform:
     def _rate_at_zero(self) -> Array:
         rates = self._staying.copy()
         for block in self._found.blocks:
-            law, firing = self._process.clocks[block.clocks[0]].law, self._firing[block.states]
+            law = self._process.clocks[block.clocks[0]].law
+            firing = self._firing[block.states]
             density = mpmath.mpf(float(law.pdf(0)))
             rates[block.states] += np.where(firing != 0, firing * density, 0)
         started = self._initial != 0
@@ -191,7 +178,8 @@ class _Transform:
 
         Those of a chain of n states lie in a sector, |Im s| ≤ cot(π/n) |Re s|, and in a disc.
         """
-        process, decayed = self._process, 2.4 * (digits + 3) / t
+        process = self._process
+        decayed = 2.4 * (digits + 3) / t
         if not process.running:
             rates = process.matrix(self._rate.astype(float)).toarray()
             poles = np.linalg.eigvals(rates - np.diag(rates.sum(axis=1)))
@@ -199,9 +187,27 @@ class _Transform:
         count, top = float(process.size), 0.0
         for block in self._found.blocks:
             phases, rate = process.clocks[block.clocks[0]].law._decay() or (1, 0)
-            count, top = count + (phases - 1) * len(block.states), max(top, rate)
+            count = count + (phases - 1) * len(block.states)
+            top = max(top, rate)
         top += float(self._totals.max())
         return min(decayed * count / math.pi, math.sqrt(2 * top * decayed), top)
+
+
+def _cancelled_digits(law: Distribution, z: Any) -> int:
+    """How many digits a closed transform loses near zero."""
+    return max(0, -int(mpmath.log10(abs(z) * (law.mean() or 1))))
+
+
+def _transform(law: Distribution, s: Any, root: Any) -> Any:
+    """G*(s − root)."""
+    with mpmath.extradps(3 * _cancelled_digits(law, s - root)):
+        return law._transform(s - root)
+
+
+def _survival_transform(law: Distribution, s: Any, root: Any) -> Any:
+    """The transform of 1 − G at s − root."""
+    with mpmath.extradps(_cancelled_digits(law, s - root)):
+        return (1 - _transform(law, s, root)) / (s - root)
 
 
 def _talbot(transform: Callable[[Any], Array], columns: int, t: float, degree: int) -> Array:

@@ -6,13 +6,14 @@ import ast
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, TypeAlias
 
-from statespace.asking import Options
-from statespace.errors import ModelError, did_you_mean, listed, shown
-from statespace.model import Model, parts_of
+from statespace.errors import ModelError, require_known, shown, suggestion
+from statespace.model import Model
+from statespace.options import Options
 
 Measure: TypeAlias = str | Callable[[Model], float]
 NAMES = (
@@ -45,40 +46,37 @@ def read(measure: Measure) -> Callable[[Model], Any]:
     """The function behind a measure. Text is parsed, never run; a bare word in it is a name."""
     if callable(measure):
         return measure
+    name, positional, named = _parsed(measure)
+    require_known([name], NAMES, "measure")
+    signature = inspect.signature(getattr(Model, name))
+    own = [key for key in signature.parameters if key not in ("self", "options")]
+    for key in named:
+        if key not in (known := [*own, *Options.__annotations__]):
+            raise ModelError(f"{name} takes no argument {key!r}.{suggestion(key, known)}")
     try:
-        if not isinstance(measure, str) or len(measure) > _LONGEST:
-            raise SyntaxError
-        with warnings.catch_warnings(action="ignore"):
-            node = ast.parse(measure.strip(), mode="eval").body
-        call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
-        if not isinstance(call.func, ast.Name):
-            raise SyntaxError
-        positional, named = (
-            list(map(_literal, call.args)),
-            {str(k.arg): _literal(k.value) for k in call.keywords},
-        )
-    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-        raise ModelError(
-            f"cannot read the measure {shown(measure)}. Write it like 'mtsf' or "
-            "'availability(t=100)'."
-        ) from None
-    if (name := call.func.id.lower()) not in NAMES:
-        hint = did_you_mean(name, NAMES) or f" There are {', '.join(NAMES)}."
-        raise ModelError(f"unknown measure {shown(call.func.id)}.{hint}")
-    try:
-        arguments = (
-            inspect.signature(getattr(Model, name)).bind(None, *positional, **named).arguments
-        )
+        arguments = signature.bind(None, *positional, **named).arguments
     except TypeError as error:
         raise ModelError(f"the measure {shown(measure)}: {error}.") from None
-    for key in (options := arguments.pop("options", {})).keys() - Options.__annotations__.keys():
-        raise ModelError(
-            f"{name} takes no argument {key!r}.{did_you_mean(key, Options.__annotations__)}"
-        )
-    del arguments["self"]
     if not isinstance(arguments.get("t") or 0, Real):
         raise ModelError(f"in {shown(measure)}, t must be one number.")
-    return Call(name, arguments | options)
+    return Call(name, {key: arguments[key] for key in own if key in arguments} | named)
+
+
+def _parsed(text: object) -> tuple[str, list[Any], dict[str, Any]]:
+    """The name in a call, and its arguments by position and by name."""
+    with suppress(SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        if isinstance(text, str) and len(text) <= _LONGEST:
+            with warnings.catch_warnings(action="ignore"):
+                node = ast.parse(text.strip(), mode="eval").body
+            match node:
+                case ast.Name(name):
+                    return name.lower(), [], {}
+                case ast.Call(ast.Name(name), positional, keywords):
+                    named = {str(keyword.arg): _literal(keyword.value) for keyword in keywords}
+                    return name.lower(), list(map(_literal, positional)), named
+    raise ModelError(
+        f"cannot read the measure {shown(text)}. Write it like 'mtsf' or 'availability(t=100)'."
+    )
 
 
 def _literal(node: ast.expr) -> Any:
@@ -113,23 +111,14 @@ def read_all(
     return columns
 
 
-def number(value: object, name: str) -> float:
+def number(value: Any, name: str) -> float:
     """A measure's value, which must be one number. An `Estimate` stays one."""
     if isinstance(value, float):
         return value
     try:
-        return float(value)  # type: ignore[arg-type]
+        return float(value)
     except (TypeError, ValueError):
         raise ModelError(f"{name} must give one number, not {shown(value)}.") from None
-
-
-def require_parameters(model: Model, names: Iterable[object]) -> None:
-    """Refuse names that the model does not use."""
-    declaration = parts_of(model)[0]
-    known = sorted(declaration.names()) if declaration else []
-    for name in (name for name in names if name not in known):
-        hint = did_you_mean(name, known) or f" It has {listed(known) or 'none'}."
-        raise ModelError(f"the model has no parameter {shown(name)}.{hint}")
 
 
 def value_at(model: Model, measure: Callable[[Model], Any], point: Mapping[str, float]) -> float:
@@ -143,16 +132,3 @@ def value_at(model: Model, measure: Callable[[Model], Any], point: Mapping[str, 
 def described(point: Mapping[str, float]) -> str:
     """For example ``lam = 0.1, mu = 2``."""
     return ", ".join(f"{name} = {value:.10g}" for name, value in point.items())
-
-
-def interval(given: Any, role: str) -> tuple[float, float]:
-    """Two finite numbers, the lesser first."""
-    try:
-        low, high = sorted(map(float, given))
-        if isinstance(given, str) or not 0 < high - low < float("inf"):
-            raise ValueError
-    except (TypeError, ValueError):
-        raise ModelError(
-            f"{role} must be two different, finite numbers, not {shown(given)}."
-        ) from None
-    return low, high

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -13,10 +14,12 @@ from scipy.stats import qmc
 from statespace.arrays import Array
 from statespace.errors import AccuracyWarning, ModelError, collected, shown, warn
 from statespace.model import Model, as_model
-from statespace.studies.measures import Measure, interval, read, require_parameters, title, value_at
+from statespace.studies.arguments import interval, is_wide, require_parameters
+from statespace.studies.measures import Measure, described, read, title, value_at
 from statespace.studies.points import evaluate
 
 _SCAN, _STARTS = 32, 3
+_Box = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -57,48 +60,38 @@ def optimize(
     box = {name: interval(ends, f"the bounds of {name!r}") for name, ends in bounds.items()}
     sign = -1 if goal == "max" else 1
 
-    def scaled(unit: Array) -> dict[str, Array]:
-        return {
-            name: np.clip(
-                low * (high / low) ** x if 0 < 30 * low < high else low + (high - low) * x,
-                low,
-                high,
-            )
-            for (name, (low, high)), x in zip(box.items(), np.transpose(unit), strict=True)
-        }
-
-    def point(unit: Array) -> dict[str, float]:
-        return {
-            name: box[name][1] if u >= 1 else float(x)
-            for u, (name, x) in zip(unit, scaled(unit).items(), strict=True)
-        }
-
     def cost(unit: Array) -> float:
-        return float(
-            np.clip(sign * value_at(model, function, point(np.atleast_1d(unit))), -1e300, 1e300)
-        )
+        value = value_at(model, function, _point(box, np.atleast_1d(unit)))
+        return float(np.clip(sign * value, -1e300, 1e300))
 
-    scan = _scan(len(box))
+    name, scan = title(measure), _scan(len(box))
     with collected():  # only the accuracy at the optimum matters
-        values, errors, problems = evaluate(model, {title(measure): function}, scaled(scan), None)
-        costs = np.nan_to_num(sign * values[:, 0], nan=np.inf, posinf=1e300, neginf=-1e300)
-        for row in np.flatnonzero(np.isnan(values[:, 0]))[:1]:
-            cost(scan[row])
-            raise ModelError(
-                f"{title(measure)} has no value at {point(scan[row])}. {problems.get(int(row), '')}"
-            )
-        best = min(
-            (_refined(cost, scan, row) for row in _valleys(scan, costs)), key=lambda r: r[0]
-        )[1]
-    value = value_at(model, function, point(best))
+        values, errors, problems = evaluate(model, {name: function}, _scaled(box, scan), None)
+        if np.isnan(values).any():
+            row = int(np.isnan(values).argmax())
+            where = described(_point(box, scan[row]))
+            raise ModelError(f"{name} has no value at {where}. {problems.get(row, '')}")
+        costs = np.clip(sign * values[:, 0], -1e300, 1e300)
+        refined = (_refined(cost, scan, row) for row in _valleys(scan, costs))
+        _, best = min(refined, key=itemgetter(0))
     if np.ptp(costs) <= 2 * np.nan_to_num(errors).max():
-        warn(
-            f"Within its error, {title(measure)} is the same all over these bounds.",
-            AccuracyWarning,
-        )
-    return Optimum(
-        point(best), value, tuple(name for name, x in zip(box, best, strict=True) if x in (0, 1))
-    )
+        warn(f"Within its error, {name} is the same all over these bounds.", AccuracyWarning)
+    params = _point(box, best)
+    at_bounds = tuple(param for param, x in zip(box, best, strict=True) if x in (0, 1))
+    return Optimum(params, value_at(model, function, params), at_bounds)
+
+
+def _scaled(box: _Box, unit: Array) -> dict[str, Array]:
+    """The parameters at (..., parameters) points of the unit cube."""
+    scaled = {}
+    for (name, (low, high)), x in zip(box.items(), np.transpose(unit), strict=True):
+        inside = low * (high / low) ** x if is_wide(low, high) else low + (high - low) * x
+        scaled[name] = np.where(x < 1, np.clip(inside, low, high), high)
+    return scaled
+
+
+def _point(box: _Box, unit: Array) -> dict[str, float]:
+    return {name: float(x) for name, x in _scaled(box, unit).items()}
 
 
 def _scan(size: int) -> Array:
@@ -135,4 +128,4 @@ def _refined(cost: Callable[[Array], float], scan: Array, row: int) -> tuple[flo
         )
         best = (1 + np.sin(result.x)) / 2
     snapped = np.where(abs(best - best.round()) < 1e-6, best.round(), best)
-    return min(((cost(x), x) for x in (snapped, start)), key=lambda pair: pair[0])
+    return min(((cost(x), x) for x in (snapped, start)), key=itemgetter(0))

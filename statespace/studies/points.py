@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,17 +43,17 @@ def _solved(
     """Fill in the values that are NaN. No error at one point stops the others."""
     done = []
     for point, known in chunk:
-        values, errors, changed = known.tolist(), [0.0] * len(known), None
+        values = known.tolist()
+        errors = [0.0] * len(known)
+        changed = None
         with collected() as notes:
             for column, (name, measure) in enumerate(measures.items()):
                 try:
                     if math.isnan(values[column]):
                         changed = changed or model.with_params(point)
                         value = number(measure(changed), name)
-                        values[column], errors[column] = (
-                            float(value),
-                            getattr(value, "error", math.nan),
-                        )
+                        values[column] = float(value)
+                        errors[column] = getattr(value, "error", math.nan)
                 except Exception as error:  # the measure may be the user's own function
                     own = isinstance(error, StatespaceError)
                     notes.append(" ".join(str(error).split()) if own else repr(error))
@@ -63,53 +65,65 @@ def evaluate(
     model: Model, measures: Functions, points: Mapping[str, Array], executor: Executor | None
 ) -> Results:
     """Every measure at every point. One warning tells of all the points with a problem."""
-    count = len(next(iter(points.values())))
-    batches = [
-        in_one_batch(
-            model,
-            list(measures.values()),
-            {k: x[first : first + _BATCH] for k, x in points.items()},
-        )
-        for first in range(0, count, _BATCH)
-    ]
-    values = np.concatenate([batch[0] for batch in batches])
-    errors = np.nan_to_num(abs(values), posinf=0) * max(batch[1] for batch in batches)
+    values, errors = _in_batches(model, measures, points)
     problems: dict[int, str] = {}
     pending = np.flatnonzero(np.isnan(values).any(axis=1))
 
     def point(row: int) -> dict[str, float]:
         return {name: float(column[row]) for name, column in points.items()}
 
-    groups = np.array_split(pending, min(len(pending), _CHUNKS)) if len(pending) else []
-    chunks = ([(point(row), values[row]) for row in rows] for rows in groups)
-    if isinstance(executor, ProcessPoolExecutor) and groups:
-        _require_pickle(measures)
-    futures = (
-        [executor.submit(_solved, model, measures, chunk) for chunk in chunks] if executor else []
-    )
-    done = (
-        (f.result() for f in futures) if executor else (_solved(model, measures, c) for c in chunks)
-    )
-    try:
-        with progress(f"Solving {len(pending):,} points") as advance:
+    if len(pending):
+        if isinstance(executor, ProcessPoolExecutor):
+            _require_pickle(measures)
+        groups = np.array_split(pending, min(len(pending), _CHUNKS))
+        chunks = ([(point(row), values[row]) for row in rows] for rows in groups)
+        done = _mapped(partial(_solved, model, measures), chunks, executor)
+        with progress(f"Solving {len(pending):,} points") as advance, closing(done):
             for k, (rows, solved) in enumerate(zip(groups, done, strict=True), 1):
-                values[rows] = [found.values for found in solved]
-                errors[rows] += [found.errors for found in solved]
-                problems |= {
-                    int(row): p.problem for row, p in zip(rows, solved, strict=True) if p.problem
-                }
+                for row, found in zip(rows.tolist(), solved, strict=True):
+                    values[row] = found.values
+                    errors[row] += found.errors
+                    if found.problem:
+                        problems[row] = found.problem
                 advance(k / len(groups))
+    if problems:
+        first = min(problems)
+        warn(
+            f"{len(problems):,} of {len(values):,} points have a problem. At "
+            f"{described(point(first))}: {problems[first]}",
+            UserWarning if np.isnan(values).any() else AccuracyWarning,
+        )
+    return Results(values, errors, problems)
+
+
+def _in_batches(
+    model: Model, measures: Functions, points: Mapping[str, Array]
+) -> tuple[Array, Array]:
+    """The values that can be found for many points at once, and their errors; NaN and 0 if not."""
+    parts, relative = [], 0.0
+    for first in range(0, len(next(iter(points.values()))), _BATCH):
+        some = {name: column[first : first + _BATCH] for name, column in points.items()}
+        found, own = in_one_batch(model, list(measures.values()), some)
+        parts.append(found)
+        relative = max(relative, own)
+    values = np.concatenate(parts)
+    return values, np.nan_to_num(abs(values), posinf=0) * relative
+
+
+def _mapped(
+    solve: Callable[[Any], list[_Point]], chunks: Iterable[Any], executor: Executor | None
+) -> Generator[list[_Point], None, None]:
+    """The chunks solved, in order. Closing this cancels those that an executor has not begun."""
+    if executor is None:
+        yield from map(solve, chunks)
+        return
+    futures = [executor.submit(solve, chunk) for chunk in chunks]
+    try:
+        for future in futures:
+            yield future.result()
     finally:
         for future in futures:
             future.cancel()
-    if problems:
-        row, failed = min(problems), np.isnan(values).any()
-        message = (
-            f"{len(problems):,} of {count:,} points have a problem. At {described(point(row))}: "
-            f"{problems[row]}"
-        )
-        warn(message, UserWarning if failed else AccuracyWarning)
-    return Results(values, errors, problems)
 
 
 def _require_pickle(measures: Functions) -> None:

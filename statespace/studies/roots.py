@@ -12,7 +12,8 @@ from scipy import optimize
 from statespace.errors import ModelError, collected, shown
 from statespace.estimate import Estimate
 from statespace.model import Model, as_model
-from statespace.studies.measures import Measure, interval, read, require_parameters, title, value_at
+from statespace.studies.arguments import interval, require_parameters
+from statespace.studies.measures import Measure, read, title, value_at
 
 
 def solve_for(
@@ -30,7 +31,9 @@ def solve_for(
     >>> print(f"{solve_for(model, 'mtsf', 'a1', target=500, between=(1e-4, 1)):.6g}")
     0.004
     """
-    model, function, (low, high) = as_model(model), read(measure), interval(between, "between")
+    model = as_model(model)
+    function = read(measure)
+    (low, high) = interval(between, "between")
     require_parameters(model, [param])
     if not isinstance(target, Real) or not math.isfinite(target):
         raise ModelError(f"target must be a finite number, not {shown(target)}.")
@@ -49,8 +52,7 @@ def solve_for(
     if not miss(low) * np.sign(miss(high)) <= 0:
         raise ModelError(
             f"{title(measure)} does not cross {target:g} between these bounds: it is "
-            f"{value(low):.8g} "
-            f"at {param} = {low:g}, and {value(high):.8g} at {param} = {high:g}."
+            f"{value(low):.8g} at {param} = {low:g}, and {value(high):.8g} at {param} = {high:g}."
         )
     # Within a tenth of its own error the measure is as good as on target, and the search stops.
     root = optimize.brentq(
@@ -63,16 +65,16 @@ def solve_for(
     )
     found = value_at(model, function, {param: root})
     blur = abs(miss(root)) + noise(root)
-    if abs(miss(root)) > noise(root) + 1e-6 * min(abs(miss(low)), abs(miss(high))) + 1e-9 * abs(
-        target
-    ):
+    slack = 1e-6 * min(abs(miss(low)), abs(miss(high))) + 1e-9 * abs(target)
+    if abs(miss(root)) > noise(root) + slack:
         raise ModelError(
             f"{title(measure)} jumps over {target:g} at {param} = {root:.10g}, where it is "
             f"{found:.8g}."
         )
     step = 1e-7 * (abs(root) or high - low)
     while True:  # widen until the slope stands clear of the noise
-        left, right = max(root - step, low), min(root + step, high)
+        left = max(root - step, low)
+        right = min(root + step, high)
         if (rise := abs(miss(right) - miss(left))) > 8 * blur or (left, right) == (low, high):
             break
         step *= 10

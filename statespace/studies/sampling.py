@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from statespace.arrays import Array
 from statespace.distributions.reading import as_law
 from statespace.errors import ModelError, Problems, shown
 from statespace.model import Model, as_model
-from statespace.studies.measures import Measure, read_all, require_parameters
+from statespace.studies.arguments import require_parameters
+from statespace.studies.measures import Measure, read_all
 from statespace.studies.points import evaluate
 from statespace.studies.sweeping import MOST_POINTS
 
@@ -45,7 +47,9 @@ def uncertainty(
     >>> print(f"{table.loc['mtsf', '50%']:.0f}")
     100
     """
-    model, columns, problems = as_model(model), read_all(measure), Problems("the study")
+    model = as_model(model)
+    columns = read_all(measure)
+    problems = Problems("the study")
     if not isinstance(laws, Mapping) or not laws:
         raise ModelError(f"laws must map parameters to distributions, not be {shown(laws)}.")
     require_parameters(model, laws)
@@ -57,18 +61,7 @@ def uncertainty(
         problems.add("seed", f"it is a whole number, 0 or more, not {shown(seed)}.")
     problems.raise_if_any()
     replicates = np.array_split(np.arange(samples), _REPLICATES)
-    streams = np.random.default_rng(seed).spawn(_REPLICATES)
-    unit = (
-        np.concatenate(
-            [
-                stats.qmc.Sobol(len(laws), rng=rng).random_base2((len(rows) - 1).bit_length())[
-                    : len(rows)
-                ]
-                for rng, rows in zip(streams, replicates, strict=True)
-            ]
-        )
-        + 2.0**-31
-    )
+    unit = _quasi_random(len(laws), replicates, seed)
     points = {}
     for (name, law), u in zip(laws.items(), unit.T, strict=True):
         with problems.at(f"the law of {name!r}"):
@@ -78,17 +71,29 @@ def uncertainty(
     values, errors, failures = evaluate(model, columns, points, executor)
     if np.isnan(values).all(axis=0).any():
         raise ModelError(f"no sample could be solved: {next(iter(failures.values()), '')}")
-    drawn = pd.DataFrame(values, columns=list(columns))
+    return _summary(pd.DataFrame(values, columns=list(columns)), errors, replicates)
+
+
+def _quasi_random(size: int, replicates: list[Array], seed: int | None) -> Array:
+    """Points strictly inside the unit cube, from a Sobol sequence for each replicate's rows."""
+    parts = []
+    for rng, rows in zip(
+        np.random.default_rng(seed).spawn(len(replicates)), replicates, strict=True
+    ):
+        sequence = stats.qmc.Sobol(size, rng=rng).random_base2((len(rows) - 1).bit_length())
+        parts.append(sequence[: len(rows)])
+    return np.asarray(np.concatenate(parts) + 2.0**-31)
+
+
+def _summary(drawn: Any, errors: Array, replicates: list[Array]) -> Any:
+    """The table, from each sample's values and their numerical errors."""
     with np.errstate(invalid="ignore"):
         means = pd.DataFrame([drawn.iloc[rows].mean() for rows in replicates])
-        error = stats.t.ppf(0.975, _REPLICATES - 1) * means.sem() + np.nan_to_num(errors).mean(
-            axis=0
-        )
-        spread = {
-            f"{q * 100:g}%": np.nanquantile(values, q, axis=0, method="inverted_cdf")
-            for q in _QUANTILES
-        }
-        table = pd.DataFrame({"mean": drawn.mean(), "error": error, "std": drawn.std(), **spread})
+        half_width = stats.t.ppf(0.975, len(replicates) - 1) * means.sem()
+        error = half_width + np.nan_to_num(errors).mean(axis=0)
+        table = pd.DataFrame({"mean": drawn.mean(), "error": error, "std": drawn.std()})
+        for q in _QUANTILES:
+            table[f"{q * 100:g}%"] = np.nanquantile(drawn, q, axis=0, method="inverted_cdf")
     if drawn.isna().any(axis=None):
         table["failed"] = drawn.isna().sum()
     table.attrs["study"] = {"kind": "uncertainty", "values": _Drawn(drawn)}

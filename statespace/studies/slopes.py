@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import mpmath
@@ -49,20 +50,17 @@ def sensitivity(model: Model, measure: Measure) -> Any:
     if not math.isfinite(base):
         raise ModelError(f"{title(measure)} is {float(base)}, so it has no derivative.")
     if isinstance(function, Call) and function.name in _COMPLEMENTS and base > 0.5:
-        function, sign = replace(function, name=_COMPLEMENTS[function.name]), -1
+        function = replace(function, name=_COMPLEMENTS[function.name])
+        sign = -1
     rows, rough = {}, []
     with progress("Differentiating") as advance, collected():
         for name, value in model.params.items():
             slope, error = _derivative(model, function, name, value)
-            rows[name] = (
-                value,
-                sign * slope + 0.0,
-                sign * slope * value / base + 0.0 if base else math.nan,
-                error,
-            )
-            rough += [name] * (
-                not error <= 5 * _WANTED * abs(slope) + 1e-30 * abs(base / (value or 1))
-            )
+            slope = sign * slope + 0.0  # adding zero drops the sign of a zero
+            elasticity = slope * value / base + 0.0 if base else math.nan
+            rows[name] = value, slope, elasticity, error
+            if not error <= 5 * _WANTED * abs(slope) + 1e-30 * abs(base / (value or 1)):
+                rough.append(name)
             advance(len(rows) / len(model.params))
     if rough:
         warn(
@@ -70,12 +68,9 @@ def sensitivity(model: Model, measure: Measure) -> Any:
             "column 'error'.",
             AccuracyWarning,
         )
-    table = pd.DataFrame.from_dict(
-        rows, "index", columns=["value", "derivative", "elasticity", "error"]
-    )
-    table = table.sort_values("elasticity", key=abs, ascending=False, kind="stable").rename_axis(
-        "parameter"
-    )
+    columns = ["value", "derivative", "elasticity", "error"]
+    table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+    table = table.sort_values("elasticity", key=abs, ascending=False, kind="stable")
     table.attrs["study"] = {"kind": "sensitivity", "measure": title(measure)}
     return table
 
@@ -88,14 +83,12 @@ def _derivative(
     best = math.nan, math.inf
     for step in (scale * 2.0**-k for k in (6, 9, 13, 20, 30)):
         slope, truncation, noise = _difference(model, function, name, value, step)
-        best = min(best, (slope, truncation + noise), key=lambda pair: pair[1])
+        best = min(best, (slope, truncation + noise), key=itemgetter(1))
         if best[1] <= _WANTED * abs(best[0]) or noise > truncation:
             break
-    if (
-        best[1] <= _WANTED * abs(best[0])
-        or not isinstance(function, Call)
-        or "method" in function.arguments
-    ):
+    if best[1] <= _WANTED * abs(best[0]):
+        return best
+    if not isinstance(function, Call) or "method" in function.arguments:  # the user has chosen
         return best
     try:
         with mpmath.workdps(_DIGITS):
@@ -103,7 +96,7 @@ def _derivative(
             slope, truncation, noise = _difference(model, precise, name, value, scale * 2.0**-40)
     except MethodError:
         return best
-    return min(best, (slope * (abs(slope) > noise), truncation + noise), key=lambda pair: pair[1])
+    return min(best, (slope * (abs(slope) > noise), truncation + noise), key=itemgetter(1))
 
 
 def _difference(

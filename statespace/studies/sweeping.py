@@ -12,7 +12,8 @@ import pandas as pd
 
 from statespace.errors import ModelError, shown
 from statespace.model import Model, as_model
-from statespace.studies.measures import Measure, read_all, require_parameters
+from statespace.studies.arguments import require_parameters
+from statespace.studies.measures import Measure, read_all
 from statespace.studies.points import evaluate
 
 MOST_POINTS = 20_000_000
@@ -50,8 +51,10 @@ def sweep(
     if not isinstance(grid, Mapping) or not grid:
         raise ModelError(f"the grid must map parameters to their values, not be {shown(grid)}.")
     require_parameters(model, grid)
-    for name in columns.keys() & {*grid, "problem"}:
-        raise ModelError(f"two columns would be called {name!r}. Give the measure another title.")
+    if twice := columns.keys() & {*grid, "problem"}:
+        raise ModelError(
+            f"two columns would be called {min(twice)!r}. Give the measure another title."
+        )
     axes = [_axis(name, values) for name, values in grid.items()]
     if (count := math.prod(map(len, axes))) > MOST_POINTS:
         raise ModelError(f"the grid has {count:,} points, which is more than {MOST_POINTS:,}.")

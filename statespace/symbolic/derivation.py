@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,7 +18,7 @@ from statespace.process.periods import regeneration
 if TYPE_CHECKING:
     from statespace.symbolic.formulas import ClosedForm
 
-_MOST_LABELS, _LONGEST = 6, 1500
+_MOST_LABELS, _MOST_NODES = 6, 4500
 
 
 class Equation(NamedTuple):
@@ -49,65 +50,44 @@ def derive(form: ClosedForm, in_parameters: bool) -> list[Section]:
             if x.name.startswith(letters)
         ]
 
-    tilde = any("tilde" in symbol.name for symbol in call.definitions)
+    about_p = "From one regeneration to the next. Those that are 1 are not listed."
+    if any("tilde" in symbol.name for symbol in call.definitions):
+        about_p += " A tilde marks the process that stops at its first failure."
+    if any(map(_has_unspecified_law, call.definitions.values())):
+        about_p += " A star marks a Laplace–Stieltjes transform, and m a mean."
+    about_psi = "ψ is the mean time to the next regeneration."
+    if kernel("tau"):
+        about_psi += " τ is the part of it spent in one state."
+    about_renewal = (
+        "T is the mean time to failure from a regeneration. The mean numbers of visits π weigh "
+        "each state's sojourn and reward in the long run."
+    )
+    steps = [Equation(*step) for step in call.steps.items()]
     sections = [
         _states(form),
-        Section(
-            "Transition probabilities",
-            "From one regeneration to the next. Those that are 1 are not listed."
-            + " A tilde marks the process that stops at its first failure." * tilde
-            + " A star marks a Laplace–Stieltjes transform, and m a mean."
-            * any(
-                x.has(sympy.core.function.AppliedUndef)
-                or any(s.name.startswith("m_") for s in x.free_symbols)
-                for x in call.definitions.values()
-            ),
-            [],
-            kernel("p_", "ptilde"),
-        ),
-        Section(
-            "Mean sojourn times",
-            "ψ is the mean time to the next regeneration."
-            + " τ is the part of it spent in one state." * bool(kernel("tau")),
-            [],
-            kernel("psi", "tau"),
-        ),
-        Section(
-            "Renewal equations",
-            "T is the mean time to failure from a regeneration. The mean numbers of visits "
-            "π weigh each "
-            "state's sojourn and reward in the long run.",
-            [],
-            renewal,
-        ),
-        Section(
-            "Removing the states",
-            "Each step uses earlier ones.",
-            [],
-            [Equation(*step) for step in call.steps.items()],
-        ),
+        Section("Transition probabilities", about_p, [], kernel("p_", "ptilde")),
+        Section("Mean sojourn times", about_psi, [], kernel("psi", "tau")),
+        Section("Renewal equations", about_renewal, [], renewal),
+        Section("Removing the states", "Each step uses earlier ones.", [], steps),
         Section("Results", "", [], results),
     ]
     return [section for section in sections if section.table or section.equations]
 
 
+def _has_unspecified_law(formula: Any) -> bool:
+    has_mean = any(symbol.name.startswith("m_") for symbol in formula.free_symbols)
+    return has_mean or formula.has(sympy.core.function.AppliedUndef)
+
+
 def _states(form: ClosedForm) -> Section:
     view = views.whole(form._process)
-    reached = list(range(view.process.size)) if view.states is None else view.states.tolist()
     regenerative = set(regeneration(view.process).states.tolist())
     table = [["i", "State", "System", "Regenerative", "Labels"]]
-    for k, number in enumerate(reached):
+    for k, number in enumerate(view.origins.tolist()):
         state = form._declaration.states[number]
-        name = str(state.name) + " (initial)" * (view.process.initial[k] != 0)
-        table.append(
-            [
-                str(number),
-                name,
-                "up" if state.up else "down",
-                "yes" if k in regenerative else "no",
-                ", ".join(state.labels),
-            ]
-        )
+        name = f"{state.name} (initial)" if view.process.initial[k] != 0 else str(state.name)
+        flags = "up" if state.up else "down", "yes" if k in regenerative else "no"
+        table.append([str(number), name, *flags, ", ".join(state.labels)])
     return Section("States", "", table, [])
 
 
@@ -115,7 +95,7 @@ def _renewal(form: ClosedForm) -> Iterator[Equation]:
     call, process = form._call, form._process
 
     def unknown(view: views.View, letter: str, state: Any) -> Any:
-        return call.symbol(f"{letter}_{state if view.states is None else view.states[state]}")
+        return call.symbol(f"{letter}_{view.origins[state]}")
 
     with form._asking("kernel"):
         if not process.up.all():
@@ -145,57 +125,46 @@ def _results(form: ClosedForm, in_parameters: bool) -> Iterator[Equation]:
             ("MTSF", "Mean time to system failure", form.mtsf),
             ("A", "Availability", form.availability),
         ]
-    shares = [label for label in process.state_labels if process.selector.is_clear(label)]
-    earnings = list({**process.state_rewards, **process.edge_rewards})
+    shares = process.selector.clear_labels()
+    earnings = process.reward_names
     for letter, title, measure, names in (
         ("B", "Share of time in {}", form.probability, shares),
         ("F", "Frequency of {}", form.frequency, process.event_labels),
         ("P", "{} per unit time", form.reward, earnings),
     ):
         for number, name in enumerate(names[:_MOST_LABELS], 1):
-            measures.append(
-                (
-                    letter + f"_{number}" * (len(names) > 1),
-                    title.format(name),
-                    partial(measure, name),
-                )
-            )
+            short = f"{letter}_{number}" if len(names) > 1 else letter
+            measures.append((short, title.format(name), partial(measure, name)))
     denominators: dict[Any, Any] = {}
     for number, (name, title, measure) in enumerate(measures, 1):
         top, bottom = sympy.fraction(formula := measure(form="kernel"))
         if sympy.count_ops(formula) > 12 and bottom.is_Add:
-            above, known = symbol(f"N_{number}"), bottom in denominators
+            above = symbol(f"N_{number}")
+            known = bottom in denominators
             below = denominators.setdefault(bottom, symbol(f"D_{number}"))
-            yield from (
-                Equation(symbol(name), above / below, title),
-                Equation(above, top),
-                *[Equation(below, bottom)] * (not known),
-            )
+            yield Equation(symbol(name), above / below, title)
+            yield Equation(above, top)
+            if not known:
+                yield Equation(below, bottom)
         else:
             yield Equation(symbol(name), formula, title)
         if in_parameters:
-            yield from _in_parameters(symbol(name), measure)
+            yield _in_parameters(symbol(name), measure)
     if in_parameters and not process.up.all():
         s = symbol("s")
         for name, title, transform in (
             ("R*", "R(t)", form.reliability_transform),
             ("A*", "P_up(t)", form.availability_transform),
         ):
-            yield from _in_parameters(
+            yield _in_parameters(
                 sympy.Function(name)(s), partial(transform, s), f"The transform of {title}"
             )
 
 
-def _in_parameters(left: Any, measure: Callable[[], Any], title: str = "") -> Iterator[Equation]:
-    try:
+def _in_parameters(left: Any, measure: Callable[[], Any], title: str = "") -> Equation:
+    with suppress(MethodError):
         formula = measure()
-    except MethodError:
-        formula = None
-    if formula is not None and not any(
-        k > 3 * _LONGEST for k, _ in enumerate(sympy.preorder_traversal(formula))
-    ):
-        yield Equation(left, formula, title)
-    else:
-        yield Equation(
-            left, sympy.Symbol("…"), f"{title or 'In the parameters it'} is too long to print"
-        )
+        if not any(k > _MOST_NODES for k, _ in enumerate(sympy.preorder_traversal(formula))):
+            return Equation(left, formula, title)
+    excuse = f"{title or 'In the parameters it'} is too long to print"
+    return Equation(left, sympy.Symbol("…"), excuse)

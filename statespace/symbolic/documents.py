@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from html import escape
 from typing import Any
 
 import sympy
 
 from statespace.symbolic import printing
 from statespace.symbolic.derivation import Equation, Section
-from statespace.typesetting import latex_text, printable
+from statespace.typesetting import html_table, html_text, latex_text, printable
 
 #: About how many characters of plain text fit on a line of a page.
 _LINE = 75
@@ -25,19 +24,16 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 def plain(sections: list[Section]) -> Iterator[str]:
     """Lines for a terminal."""
     for heading, text, table, equations in sections:
-        yield from (heading, "-" * len(heading), *[text] * bool(text))
+        yield from filter(None, (heading, "-" * len(heading), text))
         widths = [
             max(len(printable(cell)) for cell in column) for column in zip(*table, strict=True)
         ]
         for row in table:
-            yield (
-                "  "
-                + "  ".join(
-                    printable(c).ljust(w) for c, w in zip(row, widths, strict=True)
-                ).rstrip()
-            )
+            cells = (printable(cell).ljust(w) for cell, w in zip(row, widths, strict=True))
+            yield "  " + "  ".join(cells).rstrip()
         for left, right, title in equations:
-            yield from [f"{title}:"] * bool(title)
+            if title:
+                yield f"{title}:"
             yield f"  {printing.text(left)} = {printing.text(right)}"
         yield ""
 
@@ -69,24 +65,22 @@ def _factor(formula: Any) -> list[str]:
     return [rf"\bigl({pieces[0]}", *pieces[1:], r"\bigr)"] if formula.is_Add else pieces
 
 
+def _width(latex: str) -> int:
+    """About how many characters a piece takes once it is set. A command counts as one."""
+    parts = latex.split("}{") if r"\frac" in latex else [latex]
+    visible = (re.sub(r"\\(left|right|big[lr]?|mathit|tilde)", " ", part) for part in parts)
+    return max(len(re.findall(r"\\[a-zA-Z]+|[^{}_^ ]", part)) for part in visible)
+
+
 def _aligned(equation: Equation) -> str:
     """An equation for ``align``, on as many lines as it needs."""
     lines, length = [""], 0
     for piece in _pieces(equation.right):
-        parts = piece.split("}{") if r"\frac" in piece else [piece]
-        size = max(
-            len(
-                re.sub(
-                    r"\\(left|right|big[lr]?|mathit|tilde)|[{}_^ ]",
-                    "",
-                    re.sub(r"\\(?!left|right|big|mathit|tilde)[a-zA-Z]+", "x", p),
-                )
-            )
-            for p in parts
-        )
+        size = _width(piece)
         if length + size > _LINE * 0.85 and length and size > 1:
             lines, length = [*lines, ""], 0
-        lines[-1], length = f"{lines[-1]} {piece}", length + size + 1
+        lines[-1] = f"{lines[-1]} {piece}"
+        length = length + size + 1
     return f"{printing.latex(equation.left)} &=" + " \\\\\n  &\\quad".join(lines)
 
 
@@ -117,7 +111,8 @@ def latex(title: str, sections: list[Section], picture: str | None) -> str:
             box = r"\begin{adjustbox}{max size={\linewidth}{0.6\textheight}}"
             parts += [r"\begin{center}", box, picture, r"\end{adjustbox}", r"\end{center}"]
         for caption, group in _groups(equations):
-            parts += [f"{latex_text(caption)}:"] * bool(caption)
+            if caption:
+                parts.append(f"{latex_text(caption)}:")
             parts += [r"\begin{align*}", " \\\\\n".join(map(_aligned, group)), r"\end{align*}"]
     return "\n".join([*filter(None, parts), "\\end{document}\n"])
 
@@ -138,10 +133,9 @@ def markdown(title: str, sections: list[Section], diagram: str | None) -> str:
             parts.append(f"```mermaid\n{diagram}```")
         for caption, group in _groups(equations):
             body = " \\\\\n".join(map(_aligned, group))
-            parts += [
-                f"{literal(caption)}:" * bool(caption),
-                f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$",
-            ]
+            if caption:
+                parts.append(f"{literal(caption)}:")
+            parts.append(f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$")
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
@@ -149,19 +143,12 @@ def html(sections: list[Section]) -> str:
     """HTML with MathML, which browsers set without any script."""
     parts = []
     for heading, text, table, equations in sections:
-        parts += [f"<h3>{heading}</h3>", f"<p>{text}</p>" * bool(text)]
+        parts += [f"<h3>{heading}</h3>", f"<p>{text}</p>" if text else ""]
         if table:
-            rows = (
-                "".join(f"<t{'dh'[not k]}>{escape(printable(c))}</t{'dh'[not k]}>" for c in row)
-                for k, row in enumerate(table)
-            )
-            parts.append(
-                '<div style="overflow-x: auto"><table><tr>'
-                + "</tr><tr>".join(rows)
-                + "</tr></table></div>"
-            )
+            parts.append(f'<div style="overflow-x: auto">{html_table(table[0], table[1:])}</div>')
         for left, right, title in equations:
-            parts += [f"<p>{escape(printable(title))}:</p>"] * bool(title)
+            if title:
+                parts.append(f"<p>{html_text(title)}:</p>")
             formula = f"{printing.mathml(left)}<mo>=</mo>{printing.mathml(right)}"
             parts.append(
                 '<div style="overflow: auto hidden; padding: 0.4em 1em"><math '

@@ -37,17 +37,11 @@ class Spectrum:
             START: Row({j: x for j, x in start.items() if j in states}, {})
         }
         for i in sorted(states):
-            leaving = (
-                self._x
-                + self._exits[i]
-                + sum(x for j, x in self._moves[i].items() if j not in states)
-            )
-            own: dict[Hashable, Any] = (
-                {EARNED: self._atoms.hidden(earned[i])} if i in earned else {}
-            )
-            rows[i] = Row(
-                {j: x for j, x in self._moves[i].items() if j in states}, {EXIT: leaving, **own}
-            )
+            inner: dict[Hashable, Any] = {j: x for j, x in self._moves[i].items() if j in states}
+            outward = sum(x for j, x in self._moves[i].items() if j not in states)
+            rows[i] = Row(inner, {EXIT: self._x + self._exits[i] + outward})
+            if i in earned:
+                rows[i].carried[EARNED] = self._atoms.hidden(earned[i])
         rows[START].carried[EXIT] = sum(x for j, x in start.items() if j not in states)
         try:
             return eliminated(rows, START, _MOST_WORK)
@@ -101,13 +95,8 @@ class Spectrum:
         total = self.against(start, earned, moment)
         if not total.has(sympy.I):
             return total
-        return sympy.Add(
-            *(
-                term
-                for term in sympy.Add.make_args(sympy.expand_mul(total))
-                if not term.has(sympy.I)
-            )
-        )
+        terms = sympy.Add.make_args(sympy.expand_mul(total))
+        return sympy.Add(*(term for term in terms if not term.has(sympy.I)))
 
     def _over_roots(self, factor: Any, top: Any, bottom: Any, order: int, moment: Moment) -> Any:
         """The sum of the residues at the roots of one factor."""
@@ -115,24 +104,12 @@ class Spectrum:
 
         def coefficients(root: Any, tidy: Callable[[Any], Any]) -> list[Any]:
             """Those of u^k exp(root · u), by dividing the two Taylor series."""
-            above, below = (
-                [
-                    tidy(
-                        (p.diff((self._x, k)) if k else p).as_expr().subs(self._x, root)
-                        / sympy.factorial(k)
-                    )
-                    for k in powers
-                ]
-                for p, powers in ((top, range(order)), (bottom, range(order, 2 * order)))
-            )
+            above = [tidy(_taylor(top, root, k)) for k in range(order)]
+            below = [tidy(_taylor(bottom, root, k)) for k in range(order, 2 * order)]
             series: list[Any] = []
             for k in range(order):
-                series.append(
-                    tidy(
-                        (above[k] - sum(below[j] * series[k - j] for j in range(1, k + 1)))
-                        / below[0]
-                    )
-                )
+                rest = above[k] - sum(below[j] * series[k - j] for j in range(1, k + 1))
+                series.append(tidy(rest / below[0]))
             return [shown(a) / sympy.factorial(k) for k, a in enumerate(series[::-1])]
 
         def residue(root: Any, tidy: Callable[[Any], Any]) -> Any:
@@ -153,6 +130,12 @@ class Spectrum:
         root = sympy.Dummy("r")
         polynomial = shown(factor.as_expr()).subs(self._x, root)
         return SumOverRoots(polynomial, sympy.Lambda(root, residue(root, lambda x: x)))
+
+
+def _taylor(polynomial: Any, point: Any, k: int) -> Any:
+    """The k-th coefficient of a polynomial's expansion about a point."""
+    derivative = polynomial.diff((polynomial.gen, k)) if k else polynomial
+    return derivative.as_expr().subs(polynomial.gen, point) / sympy.factorial(k)
 
 
 class SumOverRoots(sympy.Expr):  # type: ignore[misc]

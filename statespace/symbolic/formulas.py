@@ -10,12 +10,12 @@ from typing import Any
 import sympy
 
 from statespace import rewards
-from statespace.errors import MethodError, ModelError, Problems, did_you_mean, shown
+from statespace.errors import MethodError, ModelError, Problems, shown
 from statespace.model import Model, Redirected, as_model, declaration_of
 from statespace.process import views
 from statespace.process.binding import bind
-from statespace.process.parameters import resolve
-from statespace.solvers.regenerative.solver import why_general
+from statespace.process.parameters import require_parameters, resolve
+from statespace.process.periods import why_general
 from statespace.symbolic.exponentials import Spectrum
 from statespace.symbolic.laws import SYMBOLS
 from statespace.symbolic.polynomials import tidied
@@ -70,7 +70,8 @@ class ClosedForm:
     def _kernel(self) -> tuple[dict[tuple[Hashable, Hashable], Any], dict[Hashable, Any]]:
         process = views.whole(self._process).process
         with self._asking():
-            found, names = self._call.periods(process, sympy.S.Zero), process.states
+            found = self._call.periods(process, sympy.S.Zero)
+            names = process.states
         p = {
             (names[i], names[j]): tidied(x.move(j)) if len(x.lands) > 1 else sympy.S.One
             for i, x in found.items()
@@ -105,9 +106,9 @@ class ClosedForm:
         self, t: Any = None, *, form: Form = "parameters", keep: str | Iterable[str] = ()
     ) -> Any:
         """The long-run availability; or, with `t`, P_up(t) as `reliability` gives R(t)."""
-        return (
-            self._measure("availability", form) if t is None else self._curve(views.whole, t, keep)
-        )
+        if t is None:
+            return self._measure("availability", form)
+        return self._curve(views.whole, t, keep)
 
     def unavailability(self, *, form: Form = "parameters") -> Any:
         """The long-run share of down time."""
@@ -152,17 +153,17 @@ class ClosedForm:
         return self._measure("profit", form, per_time, per_event)
 
     def _variable(self, given: Any) -> Any:
-        symbol = (
-            sympy.Symbol(given) if isinstance(given, str) else sympy.sympify(given, strict=True)
-        )
-        if isinstance(given, str) and given in self._symbols:
+        if not isinstance(given, str):
+            return sympy.sympify(given, strict=True)
+        if given in self._symbols:
             raise ModelError(
                 f"{given!r} is a parameter of the model. Give the variable another name."
             )
-        return symbol
+        return sympy.Symbol(given)
 
     def _transform(self, measure: str, s: Any) -> Any:
-        variable, own = self._variable(s), self._call.symbol("s")
+        variable = self._variable(s)
+        own = self._call.symbol("s")
         with self._asking(s=own) as model:
             return getattr(model, measure)(0).subs(own, variable)
 
@@ -183,34 +184,22 @@ class ClosedForm:
         return self._curve(views.stopped, t, keep)
 
     def _curve(self, view: Callable[[Any], views.View], t: Any, keep: str | Iterable[str]) -> Any:
-        kept, time = {keep} if isinstance(keep, str) else set(keep), self._variable(t)
-        for name in sorted(kept - self._symbols.keys()):
-            raise ModelError(
-                f"the model has no parameter {shown(name)}.{did_you_mean(name, self._symbols)}"
-            )
+        kept = {keep} if isinstance(keep, str) else set(keep)
+        time = self._variable(t)
+        require_parameters(sorted(kept), self._symbols)
+        params = self._declaration.params
         symbolic = {
-            n: x for n, x in self._symbols.items() if n in kept or n not in self._declaration.params
+            name: x for name, x in self._symbols.items() if name in kept or name not in params
         }
-        whole = bind(
-            self._declaration,
-            SYMBOLS,
-            resolve(self._declaration.params, SYMBOLS, Problems(), symbolic),
-        )
+        whole = bind(self._declaration, SYMBOLS, resolve(params, SYMBOLS, Problems(), symbolic))
         seen = view(whole)
-        process, up = seen.process, rewards.up_time(whole).seen_in(seen).per_time[:, 0]
+        process = seen.process
+        up = rewards.up_time(whole).seen_in(seen).per_time[:, 0]
         moves: dict[int, dict[int, Any]] = {state: {} for state in range(process.size)}
-        for i, j, rate in zip(
-            process.source.tolist(),
-            process.target.tolist(),
-            map(sympy.sympify, process.rate),
-            strict=True,
-        ):
+        ends = zip(process.source.tolist(), process.target.tolist(), strict=True)
+        for (i, j), rate in zip(ends, process.rate, strict=True):
             if i != j:
-                moves[i][j] = moves[i].get(j, 0) + (
-                    rate
-                    if rate.free_symbols or rate.is_Rational
-                    else sympy.Rational(str(rate.evalf(30)))
-                )
+                moves[i][j] = moves[i].get(j, 0) + _rational(sympy.sympify(rate))
         with self._asking():
             if process.running:
                 raise MethodError(
@@ -229,6 +218,11 @@ class ClosedForm:
 
     def __repr__(self) -> str:
         return f"<ClosedForm of {self._model!r}>"
+
+
+def _rational(rate: Any) -> Any:
+    """A rate with symbols as it is, and any number as a fraction."""
+    return rate if rate.free_symbols or rate.is_Rational else sympy.Rational(str(rate.evalf(30)))
 
 
 def closed_form(model: Model) -> ClosedForm:

@@ -17,19 +17,20 @@ from statespace.distributions.unspecified import General
 from statespace.errors import MethodError, shown
 from statespace.expressions import Arithmetic
 
-SYMBOLS = Arithmetic(
-    sympy.Rational,
-    {"exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "min": sympy.Min, "max": sympy.Max}
-    | {"pow": lambda base, power: _power(base, power), "gamma": sympy.gamma},
-)
-_U, _Z = sympy.Dummy("u", positive=True), sympy.Dummy("z")
-_MOST_ATOMS = 30
-
 
 def _power(base: Any, power: Any) -> Any:
     if base.is_number and power.is_number and abs(power) > 2000:
         raise OverflowError
     return base**power
+
+
+SYMBOLS = Arithmetic(
+    sympy.Rational,
+    {"exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "min": sympy.Min, "max": sympy.Max}
+    | {"pow": _power, "gamma": sympy.gamma},
+)
+_U, _Z = sympy.Dummy("u", positive=True), sympy.Dummy("z")
+_MOST_ATOMS = 30
 
 
 class Shape(NamedTuple):
@@ -86,10 +87,8 @@ def shape(law: Distribution) -> Shape:
         survival = (high - u) / (high - low)
     elif isinstance(law, Triangular):
         low, mode, high = law._parameters
-        rising, falling = (
-            1 - (u - low) ** 2 / (mode - low or 1) / (high - low),
-            (high - u) ** 2 / (high - mode or 1) / (high - low),
-        )
+        rising = 1 - (u - low) ** 2 / (mode - low or 1) / (high - low)
+        falling = (high - u) ** 2 / (high - mode or 1) / (high - low)
         survival = sympy.Piecewise((rising, u < mode), (falling, True))
     else:
         raise MethodError(f"{shown(law)} has no formula in a race with another law")
@@ -128,11 +127,9 @@ def transform(law: Distribution, s: Any, derivative: int = 0) -> Any:
         return mean(law) if derivative else sympy.S.One
     if name := _opaque(law):
         star = sympy.Function(f"{name}*")
-        return (
-            (-1) ** derivative * sympy.Subs(star(_Z).diff(_Z, derivative), _Z, s)
-            if derivative
-            else star(s)
-        )
+        if not derivative:
+            return star(s)
+        return (-1) ** derivative * sympy.Subs(star(_Z).diff(_Z, derivative), _Z, s)
     if isinstance(law, Atomic) and len(law._outcomes()[0]) > _MOST_ATOMS:
         raise MethodError(
             f"a law of more than {_MOST_ATOMS} values is too long. Write general(G) in its place"

@@ -37,11 +37,19 @@ class Period(NamedTuple):
         return sympy.Add(*(self.firings[edge] for edge in self.lands[target]))
 
 
+class _Weights(NamedTuple):
+    """The transforms of the time in each state, and of the rings of each clock there."""
+
+    times: dict[int, Any]
+    rings: dict[tuple[int, int], Any]
+
+
 def periods(process: Process, s: Any) -> dict[int, Period]:
     """The period from each regeneration state. At s = 0, one that is never left lasts 1."""
-    found, totals = regeneration(process), process.by_state(process.rate)
-    weights: dict[int, tuple[Any, Any]] = {
-        i: ({i: 1 / sympy.sympify(s + totals[i] or 1)}, {})
+    found = regeneration(process)
+    totals = process.by_state(process.rate)
+    weights = {
+        i: _Weights({i: 1 / sympy.sympify(s + totals[i] or 1)}, {})
         for i in found.states.tolist()
         if i not in process.running
     }
@@ -53,22 +61,19 @@ def periods(process: Process, s: Any) -> dict[int, Period]:
         for state in times:
             for edge in process.edges_of(state):
                 clock = int(process.clock[edge])
-                fired = (
-                    times[state] * process.rate[edge]
-                    if clock < 0
-                    else rings[state, clock] * process.prob[edge]
-                )
+                if clock < 0:
+                    fired = times[state] * process.rate[edge]
+                else:
+                    fired = rings[state, clock] * process.prob[edge]
                 period.firings[edge] = fired
                 if not found.keeps[edge] and fired != 0:
                     period.lands.setdefault(int(process.target[edge]), []).append(edge)
     return result
 
 
-def _in_block(
-    process: Process, block: Block, keeps: Any, s: Any
-) -> Iterator[tuple[int, tuple[Any, Any]]]:
-    """For each entry, the time in each state, and the rings of each clock there."""
-    states, timers = block.states.tolist(), [process.clocks[clock].law for clock in block.clocks]
+def _in_block(process: Process, block: Block, keeps: Any, s: Any) -> Iterator[tuple[int, _Weights]]:
+    """The weights of the period from each entry of a block."""
+    states = block.states.tolist()
     if len(states) > _MOST_IN_A_BLOCK:
         raise MethodError(
             f"a clock keeps its age over {len(states)} states, and formulas stop at "
@@ -82,33 +87,37 @@ def _in_block(
                 exits[state] += process.rate[edge]
             elif (target := int(process.target[edge])) != state:
                 moves[state][target] = moves[state].get(target, 0) + process.rate[edge]
-    if len(timers) > 1:
+    if len(block.clocks) > 1:
         (state,) = states
-        rank = {process.clock[edge]: process.priority[edge] for edge in process.edges_of(state)}
-        fixed = {
-            c: {x for x, _ in laws.shape(law).atoms}
-            for c, law in zip(block.clocks, timers, strict=True)
-        }
-        for first, second in combinations(block.clocks, 2):
-            if rank[first] == rank[second] and fixed[first] & fixed[second]:
-                raise process.tie(state, first, second)
-        time, wins = laws.race(timers, [rank[clock] for clock in block.clocks], s + exits[state])
-        yield (
-            state,
-            (
-                {state: time},
-                {(state, clock): win for clock, win in zip(block.clocks, wins, strict=True)},
-            ),
-        )
+        yield state, _race(process, state, block.clocks, s + exits[state])
         return
-    (law,), (clock,), chain = timers, block.clocks, Spectrum(moves, exits)
+    (clock,) = block.clocks
+    law = process.clocks[clock].law
+    chain = Spectrum(moves, exits)
+
+    def lasts(root: Any, k: int) -> Any:
+        return laws.survival_transform(law, s - root, k)
+
+    def ends(root: Any, k: int) -> Any:
+        return laws.transform(law, s - root, k)
+
     for entry in block.entries.tolist():
-        times, rings = {}, {}
+        weights = _Weights({}, {})
         for state in states:
-            time, ring = (
-                chain.against({entry: 1}, {state: 1}, lambda root, k, f=f: f(law, s - root, k))  # type: ignore[misc]
-                for f in (laws.survival_transform, laws.transform)
-            )
-            if time != 0:
-                times[state], rings[state, clock] = time, ring
-        yield entry, (times, rings)
+            if (time := chain.against({entry: 1}, {state: 1}, lasts)) != 0:
+                weights.times[state] = time
+                weights.rings[state, clock] = chain.against({entry: 1}, {state: 1}, ends)
+        yield entry, weights
+
+
+def _race(process: Process, state: int, clocks: tuple[int, ...], s: Any) -> _Weights:
+    """The weights of several clocks that start together."""
+    rank = process.priorities(state)
+    timers = {clock: process.clocks[clock].law for clock in clocks}
+    fixed = {clock: {time for time, _ in laws.shape(law).atoms} for clock, law in timers.items()}
+    for first, second in combinations(clocks, 2):
+        if rank[first] == rank[second] and fixed[first] & fixed[second]:
+            raise process.tie(state, first, second)
+    time, wins = laws.race(list(timers.values()), [rank[clock] for clock in clocks], s)
+    rings = {(state, clock): win for clock, win in zip(clocks, wins, strict=True)}
+    return _Weights({state: time}, rings)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
-from functools import reduce
 from typing import Any
 
 import sympy
@@ -54,7 +54,7 @@ def term_bound(formula: Any) -> int:
     if formula.is_Add:
         return sum(map(term_bound, formula.args))
     if formula.is_Mul:
-        return reduce(lambda a, b: a * b, map(term_bound, formula.args))
+        return math.prod(map(term_bound, formula.args))
     return int(term_bound(formula.base) ** abs(formula.exp)) if formula.is_Pow else 1
 
 
@@ -79,11 +79,8 @@ def eliminated(
     cleared = {}
     for i, row in rows.items():
         onward: dict[Hashable, Any] = {("move", j): -x for j, x in row.moves.items() if j != i}
-        stay = (
-            1 - row.moves.get(i, 0)
-            if stochastic
-            else row.carried.get(EXIT, 0) - sum(onward.values())
-        )
+        leaving = row.carried.get(EXIT, 0) - sum(onward.values())
+        stay = 1 - row.moves.get(i, 0) if stochastic else leaving
         cleared[i] = _cleared({**onward, ("move", i): sympy.sympify(stay), **row.carried})
     flat = [x for row in cleared.values() for x in row.values()]
     if sum(min(term_bound(x), most_work) for x in flat) > most_work / 50:
@@ -94,7 +91,9 @@ def eliminated(
         i: {key: next(stream) for key in row} for i, row in cleared.items()
     }
     # A row that a step does not touch would only be scaled by it, which is put off until it is.
-    scale, latest, work = dict.fromkeys(table, ring.one), ring.one, 0.0
+    scale = dict.fromkeys(table, ring.one)
+    latest = ring.one
+    work = 0.0
 
     def combined(pairs: Iterable[tuple[Any, Any]], divisor: Any) -> Any:
         nonlocal work
@@ -131,17 +130,14 @@ def factored(formula: Any) -> Any:
         terms = sympy.Add.make_args(polynomial)
         if len(terms) == 1 or len(terms) > 20 * _FACTORED_TERMS:
             return polynomial
-        few = (
+        if not polynomial.is_polynomial():
+            return polynomial
+        is_small = (
             term_bound(polynomial) <= _FACTORED_TERMS
             and len(polynomial.free_symbols) <= _FACTORED_SYMBOLS
-        )
-        if (
-            few
-            and polynomial.is_polynomial()
             and sympy.total_degree(polynomial) <= _FACTORED_DEGREE
-        ):
-            return sympy.factor(polynomial)
-        return sympy.factor_terms(polynomial) if polynomial.is_polynomial() else polynomial
+        )
+        return sympy.factor(polynomial) if is_small else sympy.factor_terms(polynomial)
 
     parts = (factor.as_base_exp() for factor in sympy.Mul.make_args(sympy.sympify(formula)))
     return sympy.Mul(*(one(base) ** power for base, power in parts))

@@ -24,12 +24,9 @@ def _star(function: Any) -> tuple[str, str]:
 
 def _derivative(formula: Any) -> tuple[Any, int, Any]:
     """The function, the order and the point of a derivative of a transform."""
-    inner, point = (
-        (formula.expr, formula.point[0])
-        if isinstance(formula, sympy.Subs)
-        else (formula, formula.variables[0])
-    )
-    return inner.expr, inner.derivative_count, point
+    if isinstance(formula, sympy.Subs):
+        return formula.expr.expr, formula.expr.derivative_count, formula.point[0]
+    return formula.expr, formula.derivative_count, formula.variables[0]
 
 
 def terms(formula: Any) -> list[Any]:
@@ -52,7 +49,8 @@ class _Text(_PlusFirst, StrPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: Any) -> str:
         if ours := _OURS.fullmatch(symbol.name):
             indices = unicode_name(f"x{ours[3]}")[1:] if "," not in ours[3] else f"[{ours[3]}]"
-            return unicode_name(ours[1]) + "\u0303" * bool(ours[2]) + indices + ours[4]
+            tilde = "\u0303" if ours[2] else ""
+            return unicode_name(ours[1]) + tilde + indices + ours[4]
         return unicode_name(symbol.name)
 
     _print_Dummy = _print_Symbol
@@ -88,10 +86,9 @@ class _Latex(_PlusFirst, LatexPrinter):  # type: ignore[misc]
 
     def _applied(self, function: Any, primes: int, point: Any, power: str | None = None) -> str:
         name, mark = _star(function)
-        marks = "*" * (mark == "*") + r"\prime" * (primes + (mark == "'"))
-        applied = (
-            f"{{{latex_name(name)}}}" + f"^{{{marks}}}" * bool(marks) + f"({self._print(point)})"
-        )
+        marks = (mark + "'" * primes).replace("'", r"\prime")
+        raised = f"^{{{marks}}}" if marks else ""
+        applied = f"{{{latex_name(name)}}}{raised}({self._print(point)})"
         return applied if power is None else f"{applied}^{{{power}}}"
 
     def _print_AppliedUndef(self, function: Any, exp: str | None = None) -> str:

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Callable, Hashable, Mapping
 from functools import cache, partial
 from typing import Any, Literal
 
 import sympy
 
-from statespace.asking import Asking
+from statespace.asking import Asking, Bound, Query
 from statespace.errors import MethodError, ModelError
 from statespace.expressions import evaluate, names_in, quantity
 from statespace.numerics import reduction
 from statespace.numerics.reduction import EARNED, EXIT, TIME, Row
 from statespace.process import views
 from statespace.process.process import Process
-from statespace.solvers.interface import Question, Reward
+from statespace.solvers.interface import Reward
 from statespace.symbolic import polynomials
 from statespace.symbolic.laws import SYMBOLS
 from statespace.symbolic.periods import Period, periods
@@ -39,12 +40,15 @@ class Formulas(Asking):
     """
 
     def __init__(self, process: Process, taken: set[str]) -> None:
-        super().__init__(None, process, {})
+        self.process = process
         self.form: Form = "parameters"
         self.s: Any = sympy.S.Zero
         self.definitions: dict[Any, Any] = {}
         self.steps: dict[Any, Any] = {}
-        self._taken, self.periods, self._stopped = taken, cache(periods), False
+        self.periods = cache(periods)
+        self._tidied = cache(polynomials.tidied)
+        self._taken = taken
+        self._stopped = False
 
     def symbol(self, name: str) -> Any:
         """A symbol that is no parameter's."""
@@ -52,15 +56,14 @@ class Formulas(Asking):
 
     def defined(self, letter: str, indices: str, value: Any) -> Any:
         """The symbol for a quantity of the kernel; or the quantity, if it is just 1."""
-        if (value := polynomials.tidied(value)) == 1 and letter == "p":
+        if (value := self._tidied(value)) == 1 and letter == "p":
             return value
         symbol = self.symbol(f"{letter}_{indices}")
-        usual = self.definitions.get(
-            symbol, None if self._stopped and "tilde" not in letter else value
-        )
-        if usual != value or self.definitions.setdefault(symbol, value) != value:
-            return self.defined(f"{letter}tilde", indices, value)
-        return symbol
+        if not self._stopped or "tilde" in letter:  # plain symbols are for the usual periods
+            self.definitions.setdefault(symbol, value)
+        if self.definitions.get(symbol) == value:
+            return symbol
+        return self.defined(f"{letter}tilde", indices, value)
 
     def number(self, value: object, role: str) -> Any:
         if isinstance(value, sympy.Expr):
@@ -72,24 +75,21 @@ class Formulas(Asking):
         """The renewal equations at s, in the form that is wanted."""
         process, rows = view.process, dict[Hashable, Row]()
         self._stopped = view is not views.whole(self.process)
-        number = list(range(process.size)) if view.states is None else view.states.tolist()
+        number = view.origins.tolist()
         for i, period in self.periods(process, self.s).items():
             moves = {j: period.move(j) for j in period.lands}
             sojourn, time_in = period.sojourn, period.times.__getitem__
             if self.form == "kernel" and period.lands:
-                moves = {
-                    j: self.defined("p", subscript(number[i], number[j]), x)
-                    if len(moves) > 1
-                    else sympy.S.One
-                    for j, x in moves.items()
-                }
+                for j, move in moves.items():
+                    chance = move if len(moves) > 1 else sympy.S.One
+                    moves[j] = self.defined("p", subscript(number[i], number[j]), chance)
                 sojourn = self.defined("psi", subscript(number[i]), sojourn)
                 time_in = partial(self._time_in, period, number, i)
             carried: dict[Hashable, Any] = {EXIT: self.s * sojourn} if self.s else {TIME: sojourn}
-            if (
-                reward is not None
-                and (earned := _earned(process, period, reward, moves, sojourn, time_in)) != 0
-            ):
+            earned = (
+                0 if reward is None else _earned(process, period, reward, moves, sojourn, time_in)
+            )
+            if earned != 0:
                 carried[EARNED] = earned
             rows[i] = Row(dict(moves.items()), carried)
         return rows
@@ -97,42 +97,39 @@ class Formulas(Asking):
     def _time_in(self, period: Period, number: list[int], entry: int, state: int) -> Any:
         return self.defined("tau", subscript(number[entry], number[state]), period.times[state])
 
-    def ask(
-        self,
-        question: Question,
-        reward: Reward,
-        t: Any = None,
-        *,
-        view: Any = views.whole,
-        **_: Any,
-    ) -> Any:
-        given = self.rows(seen := view(self.process), reward.seen_in(seen))
+    def value(self, query: Query, name: str, most: Bound = math.inf) -> Any:
+        seen = query.view(self.process)
+        given = self.rows(seen, query.reward.seen_in(seen))
         atoms = Atoms(x for row in given.values() for part in row for x in part.values())
         rows = {
             i: Row(*({key: atoms.hidden(x) for key, x in part.items()} for part in row))
             for i, row in given.items()
         }
-        initial: dict[Hashable, Any] = {
-            i: atoms.hidden(p) for i, p in enumerate(seen.process.initial) if p != 0
-        }
-        solve = reduction.average if question == "long_run" else reduction.total
+        initial = {i: atoms.hidden(p) for i, p in enumerate(seen.process.initial) if p != 0}
+        solve = reduction.average if query.question == "long_run" else reduction.total
         try:
             found = solve(rows, initial, self._expanded)
-            if found is None:
-                return sympy.oo
-            found = (
-                polynomials.factored(found) if self.form == "parameters" else sympy.sympify(found)
-            )
-            return polynomials.upright(atoms.shown(found))
         except TooLong:
-            steps: dict[Any, Any] = {}
-            found = solve(
-                rows, initial, partial(reduction.reduced, named=partial(self._step, steps))
-            )
-        if self.form == "kernel":
-            self.steps |= {symbol: atoms.shown(x) for symbol, x in steps.items()}
-            return atoms.shown(found)
-        return _nested(found, steps, atoms)
+            return self._in_steps(partial(solve, rows, initial), atoms)
+        if found is None:
+            return sympy.oo
+        found = polynomials.factored(found) if self.form == "parameters" else sympy.sympify(found)
+        return polynomials.upright(atoms.shown(found))
+
+    def ratio(self, top: Query, bottom: Query, name: str, meaningless: str) -> Any:
+        above, below = self.value(top, name), self.value(bottom, name)
+        if above == 0 == below:
+            raise ModelError(meaningless)
+        return sympy.oo if below == 0 else above / below
+
+    def _in_steps(self, solve: Callable[[reduction.Reducer], Any], atoms: Atoms) -> Any:
+        """A formula that is too long to expand, built up from named quantities."""
+        steps: dict[Any, Any] = {}
+        found = solve(partial(reduction.reduced, named=partial(self._step, steps)))
+        if self.form == "parameters":
+            return _nested(found, steps, atoms)
+        self.steps |= {symbol: atoms.shown(x) for symbol, x in steps.items()}
+        return atoms.shown(found)
 
     def _expanded(self, rows: Mapping[Hashable, Row], last: Hashable) -> Mapping[Hashable, Any]:
         carried = polynomials.eliminated(rows, last, _WORK[self.form], self.form == "kernel")
@@ -150,14 +147,6 @@ class Formulas(Asking):
         steps[symbol := self.symbol(f"u_{len(self.steps) + len(steps) + 1}")] = value
         return symbol
 
-    def ratio(self, top: Any, bottom: Any, meaningless: str) -> Any:
-        if top == 0 == bottom:
-            raise ModelError(meaningless)
-        return sympy.oo if bottom == 0 else top / bottom
-
-    def dressed(self, found: Any, name: str, most: Any = None) -> Any:
-        return found
-
 
 def _earned(
     process: Process, period: Period, reward: Reward, moves: Any, sojourn: Any, time_in: Any
@@ -169,7 +158,8 @@ def _earned(
         left = set(period.firings)
         for target, edges in period.lands.items():
             if len(amounts := set(reward.per_event[edges, 0])) == 1:
-                total, left = total + amounts.pop() * moves[target], left - set(edges)
+                total = total + amounts.pop() * moves[target]
+                left = left - set(edges)
         for edge in sorted(left):
             if process.clock[edge] >= 0:
                 total += reward.per_event[edge, 0] * period.firings[edge]

@@ -14,6 +14,7 @@ from systems import cold_standby, one_unit
 
 import statespace as ss
 from statespace import models, syntax
+from statespace.cli.arguments import BUILT_IN
 from statespace.render.curves import traced
 from statespace.render.geometry import extent
 from statespace.typesetting import UNICODE, typeset
@@ -83,7 +84,7 @@ def test_values_and_shading_are_options():
 
 
 @pytest.mark.parametrize("own_positions", [False, True])
-@pytest.mark.parametrize("build", [tangled, *models._BUILT_IN.values()])
+@pytest.mark.parametrize("build", [tangled, *BUILT_IN.values()])
 def test_no_label_hides_another_or_a_state(build, own_positions):
     g = build()
     scene = ss.draw(g, pos=nx.circular_layout(g) if own_positions else None)._scene

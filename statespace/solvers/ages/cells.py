@@ -15,9 +15,9 @@ from numpy.polynomial import legendre
 
 from statespace.arrays import Array
 from statespace.distributions.law import Distribution
+from statespace.distributions.quadrature import density_at_nodes
 from statespace.numerics.piecewise import gauss, nodes
 from statespace.process.expansion import Phases
-from statespace.solvers.regenerative.race import density_at_nodes
 
 NODES = 5
 
@@ -67,7 +67,8 @@ def _masses(law: Distribution, edges: Array) -> Array:
         lows, highs = cuts[:-1], cuts[1:]
         density = density_at_nodes(law, lows, highs)[0]
         masses = density * gauss(density.shape[1])[1] * (highs - lows)[:, None] / 2
-        times, probs = np.r_[times, nodes(lows, highs).ravel()], np.r_[probs, masses.ravel()]
+        times = np.r_[times, nodes(lows, highs).ravel()]
+        probs = np.r_[probs, masses.ravel()]
     times = np.minimum(times, edges[-1])
     cell = np.searchsorted(edges[1:-1], times)
     shares = _lagrange(2 * (times - edges[cell]) / np.diff(edges)[cell] - 1) * probs[:, None]

@@ -7,9 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from statespace.distributions.law import SAME_INSTANT
-from statespace.errors import listed
 from statespace.numerics.classes import closed_classes
+from statespace.numerics.times import SAME_INSTANT
 from statespace.process.process import Process
 
 _MOST_OFFSETS = 20_000
@@ -25,12 +24,12 @@ def coincidence(process: Process) -> str | None:
     }
     if not pairs:
         return None
-    names = listed(process.clocks[c].name for c in sorted({c for p in pairs.values() for c in p}))
+    names = process.names_of(set().union(*pairs.values()))
     paused = any(atoms[clock] for clocks in process.paused.values() for clock in clocks)
     if paused or _may_tie(process, pairs, atoms):
         return f"clocks {names} may ring at the same instant"
     for states in closed_classes(process.links()):
-        edges = [edge for state in states for edge in process.edges_of(state)]
+        edges = process.edges_from(states)
         fixed = all(
             state in pairs and not any(process.clocks[c].law._has_density() for c in pairs[state])
             for state in states
@@ -54,7 +53,8 @@ def _may_tie(
     def onward(state: int, offset: float) -> Iterator[tuple[int, float]]:
         left = dict(zip(pairs[state], (max(offset, 0), max(-offset, 0)), strict=True))
         for edge in process.edges_of(state):
-            kept, clock = process.kept(edge), process.clock[edge]
+            kept = process.kept(edge)
+            clock = process.clock[edge]
             if len(kept) == 2 or (clock >= 0 and left[clock] == 0):
                 yield from entered(process.target[edge], {c: left[c] for c in kept})
 

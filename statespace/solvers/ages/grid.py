@@ -23,7 +23,8 @@ class Grid:
     """A process whose clocks have been replaced by `phases`. What a hub holds is a flow."""
 
     def __init__(self, process: Process, phases: Mapping[int, Phases]) -> None:
-        self._process, (self._view, hubs) = process, through_hubs(process, phases)
+        self._process = process
+        (self._view, hubs) = through_hubs(process, phases)
         self._timed = 1.0 * ~hubs
         chain = self._view.process
         moves = chain.matrix(chain.rate * (chain.source != chain.target)).copy()
@@ -41,7 +42,8 @@ class Grid:
     @cached_property
     def _transient(self) -> Array:
         """The mean time in each cell outside the closed classes."""
-        inside, times = ~np.any(self._classes, axis=0), np.zeros(len(self._initial))
+        inside = ~np.any(self._classes, axis=0)
+        times = np.zeros(len(self._initial))
         if inside.any():
             rows = self._generator[inside]
             shares = _balance(rows[:, inside], self._initial[inside])
@@ -69,7 +71,7 @@ class Grid:
 
     def until_failure(self, reward: Reward) -> Array:
         """The total reward for all time."""
-        rates = self._rates(reward._replace(per_time=reward.dense()))
+        rates = self._rates(reward.densified())
         endless = rates[np.any(self._classes, axis=0)].any(axis=0)
         return np.where(endless, np.inf, self._transient * self._timed @ rates)
 

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from statespace.arrays import Array
-from statespace.errors import MethodError, listed, shown
+from statespace.errors import MethodError, shown
 from statespace.numerics import krylov
+from statespace.numerics.times import bands
 from statespace.process import expansion
 from statespace.process.process import Process
-from statespace.process.views import View
 from statespace.progress import progress
 from statespace.solvers.ages import cells
 from statespace.solvers.ages.coincidences import coincidence
 from statespace.solvers.ages.grid import Grid
 from statespace.solvers.ages.synchronised import synchronised
-from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.solvers.interface import Answer, Goal, OnView, Question, Reward, Solver
 from statespace.solvers.regenerative import Regenerative
 
 #: The coarsest level serves only a tolerance that is this rough.
@@ -41,22 +41,22 @@ class Ages(Solver):
         self._grids: dict[int, Grid] = {}
 
     @cached_property
-    def _in_step(self) -> tuple[Regenerative, View] | None:
+    def _in_step(self) -> OnView | None:
         view = synchronised(self.process) if self.process.kind == "general" else None
-        return view and (Regenerative(view.process), view)
+        return view and OnView(Regenerative, view)
 
     def obstacle(self, question: Question) -> str | None:
         process = self.process
-        if process.dependence:
-            names = (process.clocks[clock].name for clock in process.dependence[0].clocks)
-            return f"clocks {listed(names)} depend on each other"
+        if reason := process.dependent_clocks():
+            return reason
         if self._in_step:
             return None
         for state in sorted({*process.running, *process.paused}):
-            if len(held := sorted(process.held(state))) > 2:
-                names = (process.clocks[clock].name for clock in held)
+            if len(held := process.held(state)) > 2:
                 where = shown(process.states[state])
-                return f"more than two clocks hold an age in state {where}: {listed(names)}"
+                return (
+                    f"more than two clocks hold an age in state {where}: {process.names_of(held)}"
+                )
         for name, law in process.used_clocks.values():
             if not 0 < law.mean() < math.inf:
                 return f"the mean of clock {name!r} is {law.mean():g}"
@@ -90,23 +90,17 @@ class Ages(Solver):
         noise: list[Array] = []
         best = None
         with progress("Refining the grid of ages") as advance:
-            for level in _LEVELS[goal.rtol < _ROUGH :]:
+            for level in _LEVELS[1:] if goal.rtol < _ROUGH else _LEVELS:
                 if (grid := self._grid(level, shortest)) is None:
                     break
                 value, error = solve(grid)
-                values, noise = [*values[-3:], value], [*noise[-1:], error]
+                values = [*values[-3:], value]
+                noise = [*noise[-1:], error]
                 if len(values) >= 3:
-                    error = _error(values, noise) * (
-                        2 if level < 1 else 1
-                    )  # coarse ones are erratic
-                    if best is not None:  # a coarser answer stands unless this one belies it
-                        keep = (best.error < error) & (
-                            abs(best.value - value) <= best.error + error
-                        )
-                        keep &= best.error <= goal.allowed(best.value)
-                        value, error = np.where(keep, best[:2], (value, error))
-                    best = Answer(value, error, _CAVEAT)
-                    if (error <= goal.allowed(value)).all():
+                    caution = 2 if level < 1 else 1  # coarse grids are erratic
+                    latest = Answer(value, caution * _error(values, noise), _CAVEAT)
+                    best = latest if best is None else _better(best, latest, goal)
+                    if (best.error <= goal.allowed(best.value)).all():
                         break
                 advance((level + 2) / len(_LEVELS))
         if best is None:
@@ -115,12 +109,12 @@ class Ages(Solver):
 
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
         if self._in_step:
-            return self._in_step[0].long_run(reward.seen_in(self._in_step[1]), goal)
+            return self._in_step.ask("long_run", reward, None, goal)
         return self._refined(lambda grid: (grid.long_run(reward), np.zeros(1)), goal)
 
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
         if self._in_step:
-            return self._in_step[0].until_failure(reward.seen_in(self._in_step[1]), goal)
+            return self._in_step.ask("until_failure", reward, None, goal)
         value, error, _ = self._refined(
             lambda grid: (grid.until_failure(reward), np.zeros(1)), goal
         )
@@ -129,12 +123,12 @@ class Ages(Solver):
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
         if self._in_step:
-            return self._in_step[0].at(reward.seen_in(self._in_step[1]), t, goal)
+            return self._in_step.ask("at", reward, t, goal)
         return self._curve(reward, t, goal, cumulative=False)
 
     def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
         if self._in_step:
-            return self._in_step[0].up_to(reward.seen_in(self._in_step[1]), t, goal)
+            return self._in_step.ask("up_to", reward, t, goal)
         return self._curve(reward, t, goal, cumulative=True)
 
     def _curve(self, reward: Reward, t: Array, goal: Goal, cumulative: bool) -> Answer:
@@ -142,22 +136,26 @@ class Ages(Solver):
         later = np.flatnonzero(t > 0)
         if t[0] == 0 and not cumulative:
             value[0] = reward.rate_at_start(self.process)
-        for band in (later[group] for group in krylov.bands(t[later], krylov.SPAN)):
-            value[band], error[band], _ = self._refined(
-                lambda grid, times=t[band]: grid.curve(reward, times, cumulative, goal),  # type: ignore[misc]
-                goal,
-                t[band[0]],
-            )
+        for band in (later[group] for group in bands(t[later], krylov.SPAN)):
+            solve = partial(Grid.curve, reward=reward, t=t[band], cumulative=cumulative, goal=goal)
+            value[band], error[band], _ = self._refined(solve, goal, t[band[0]])
         return Answer(value, error, _CAVEAT)
+
+
+def _better(coarser: Answer, finer: Answer, goal: Goal) -> Answer:
+    """A coarser value that met the goal stands, unless the finer one belies it or does better."""
+    agrees = abs(coarser.value - finer.value) <= coarser.error + finer.error
+    keep = agrees & (coarser.error < finer.error) & (coarser.error <= goal.allowed(coarser.value))
+    value, error = np.where(keep, coarser[:2], finer[:2])
+    return Answer(value, error, finer.caveat)
 
 
 def _error(values: list[Array], noise: list[Array]) -> Array:
     """The error of the last of three or four values, from how they converge."""
     finite = np.nan_to_num(values, posinf=0, nan=np.nan)
     *first, earlier, later = abs(np.diff(finite, axis=0))
-    before = np.max(
-        [earlier, *(change / 4 for change in first)], axis=0
-    )  # in case it was small by luck
+    # The change before the last may have been small by luck.
+    before = np.max([earlier, *(change / 4 for change in first)], axis=0)
     with np.errstate(all="ignore"):
         ratio = np.minimum(np.maximum(later - sum(noise), 0) / (before + 1e-300), 0.9)
     error = 2 * np.maximum(later * np.maximum(1, ratio / (1 - ratio)), earlier / 6) + 2 * noise[-1]

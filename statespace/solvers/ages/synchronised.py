@@ -7,6 +7,7 @@ fixed clock, the time to the next ring, stands for them all, and the process is 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import product
@@ -15,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from statespace.distributions.discrete import Deterministic
-from statespace.distributions.law import SAME_INSTANT
+from statespace.numerics.times import SAME_INSTANT
 from statespace.process.process import NO_CLOCKS, Clock, Process
 from statespace.process.views import View
 
@@ -41,7 +42,7 @@ class _Move(NamedTuple):
 
 
 class _OutOfStep(Exception):
-    pass
+    """A clock starts between two rings, or the remaining times are too many to list."""
 
 
 def _fraction(time: float) -> Fraction:
@@ -67,15 +68,17 @@ def _entered(
 
 def _moves(process: Process, place: _Place) -> Iterator[_Move]:
     state, left = place.state, dict(place.left)
-    running, edges = process.running.get(state, NO_CLOCKS), process.edges_of(state)
-    rank = {int(process.clock[edge]): process.priority[edge] for edge in edges}
+    running = process.running.get(state, NO_CLOCKS)
+    edges = process.edges_of(state)
+    rank = process.priorities(state)
     ringing = sorted((clock for clock in running if left[clock] == 0), key=lambda c: -rank[c])
     if len(ringing) > 1 and rank[ringing[0]] == rank[ringing[1]]:
         raise process.tie(state, *ringing[:2])
     if running and not ringing:
         yield from (_Move(to, -1, 0, chance) for to, chance in _entered(process, state, left))
     for edge in edges:
-        target, rate = int(process.target[edge]), process.rate[edge]
+        target = int(process.target[edge])
+        rate = process.rate[edge]
         kept = {clock: left[clock] for clock in sorted(process.kept(edge))}
         if process.clock[edge] >= 0:
             if ringing and process.clock[edge] == ringing[0]:
@@ -103,35 +106,48 @@ def synchronised(process: Process) -> View | None:
             for state in np.flatnonzero(process.initial).tolist()
             for place, chance in _entered(process, state, {})
         ]
-        places = list(dict.fromkeys(place for place, _ in starts))
-        number, moves = {place: i for i, place in enumerate(places)}, []
-        for place in places:
-            moves.append(list(_moves(process, place)))
-            for move in moves[-1]:
-                if number.setdefault(move.place, len(places)) == len(places):
-                    places.append(move.place)
-            if len(places) > _MOST_STATES:
-                return None
+        return _view(process, starts, _explored(process, [place for place, _ in starts]))
     except _OutOfStep:
         return None
-    ticks = {
-        tick: c for c, tick in enumerate(sorted({p.tick for p in places if p.tick is not None}))
-    }
-    every = [(ticks.get(p.tick, -1), m) for p, own in zip(places, moves, strict=True) for m in own]  # type: ignore[arg-type]
-    states = np.array([place.state for place in places])
+
+
+def _explored(process: Process, starts: list[_Place]) -> dict[_Place, list[_Move]]:
+    """The moves of every place that can be reached."""
+    moves: dict[_Place, list[_Move]] = {}
+    waiting = deque(starts)
+    while waiting:
+        if (place := waiting.popleft()) not in moves:
+            moves[place] = list(_moves(process, place))
+            waiting.extend(move.place for move in moves[place])
+        if len(moves) > _MOST_STATES:
+            raise _OutOfStep
+    return moves
+
+
+def _view(
+    process: Process, starts: list[tuple[_Place, float]], moves: dict[_Place, list[_Move]]
+) -> View:
+    """The process of the places, with a fixed clock for each length of tick."""
+    number = {place: position for position, place in enumerate(moves)}
+    ticks = sorted({place.tick for place in moves if place.tick is not None})
+    clock_of = {None: -1} | {tick: clock for clock, tick in enumerate(ticks)}
+    every = [(clock_of[place.tick], move) for place, own in moves.items() for move in own]
+    states = np.array([place.state for place in moves])
     chain = Process(
         states=[process.states[state] for state in states],
-        initial=np.bincount([number[p] for p, _ in starts], [w for _, w in starts], len(places)),
+        initial=np.bincount([number[p] for p, _ in starts], [w for _, w in starts], len(moves)),
         up=process.up[states],
-        indptr=np.cumsum([0, *map(len, moves)]),
+        indptr=np.cumsum([0, *map(len, moves.values())]),
         target=np.array([number[move.place] for _, move in every], dtype=int),
         rate=np.array([move.rate for _, move in every], dtype=float),
-        clock=np.array([-1 if move.rate else tick for tick, move in every], dtype=int),
+        clock=np.array([-1 if move.rate else clock for clock, move in every], dtype=int),
         prob=np.array([move.prob for _, move in every], dtype=float),
         priority=np.zeros(len(every)),
         clocks=tuple(Clock(f"ring after {float(t):g}", Deterministic(float(t))) for t in ticks),
         restart={
-            e: frozenset([c]) for e, (c, move) in enumerate(every) if move.restarts and c >= 0
+            edge: frozenset([clock])
+            for edge, (clock, move) in enumerate(every)
+            if move.restarts and clock >= 0
         },
     )
     return View(chain, states, np.array([move.edge for _, move in every], dtype=int))

@@ -8,7 +8,7 @@ import numpy as np
 
 from statespace.arrays import Array, Matrix
 from statespace.numerics import elimination
-from statespace.numerics.classes import closed_class_of
+from statespace.numerics.classes import recurrent_states
 from statespace.numerics.propagator import Propagator
 from statespace.solvers.interface import Answer, Goal, total_or_endless
 
@@ -37,12 +37,11 @@ class DenseChain:
 
     def until_failure(self, rates: Array, goal: Goal) -> Answer:
         value = elimination.total_reward(self._moves, self._initial, rates)
-        return total_or_endless(
-            value, self._relative, (closed_class_of(self._moves) >= 0) @ rates > 0
-        )
+        return total_or_endless(value, self._relative, recurrent_states(self._moves) @ rates > 0)
 
-    def curve(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> Answer:
-        chain, start = self._propagator, self._initial[None]
+    def curve(self, rates: Matrix, t: Array, goal: Goal, cumulative: bool) -> Answer:
+        chain = self._propagator
+        start = self._initial[None]
         if cumulative:
             value = chain.accumulated(start, t, rates)[:, 0]
             return Answer(value, value * chain.relative_error(t[:, None], np.full(1, 0.1)))

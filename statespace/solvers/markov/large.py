@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from statespace.arrays import Array, Matrix
 from statespace.errors import MethodError
 from statespace.numerics import elimination, krylov, sparse_loops
 from statespace.numerics.classes import closed_class_of
+from statespace.numerics.times import bands
 from statespace.numerics.uniformisation import Uniformisation
 from statespace.solvers.interface import Answer, Goal, total_or_endless
 from statespace.solvers.markov.occupancy import Occupancy
@@ -34,7 +36,8 @@ class SparseChain:
     @cached_property
     def _class_of(self) -> Array:
         """See `closed_class_of`. Most chains either end in final states, or return to the start."""
-        final, links = self._totals == 0, sparse_loops.unsigned(self._moves)[:2]
+        final = self._totals == 0
+        links = sparse_loops.unsigned(self._moves)[:2]
         if final.any() and sparse_loops.all_lead_to(*links, final.copy(), _QUICK_PASSES):
             return np.where(final, np.cumsum(final) - 1, -1)
         first = self._initial > 0
@@ -55,7 +58,8 @@ class SparseChain:
         elif self._asked or sparse.issparse(rates) or rates.shape[1] > _FEW_COLUMNS:
             limit, relative = self._limit = self._shares(goal.rtol / 4, None)
         else:
-            self._asked, (limit, relative) = True, self._shares(0.9 * goal.rtol, rates)
+            self._asked = True
+            (limit, relative) = self._shares(0.9 * goal.rtol, rates)
         value = limit @ rates
         return Answer(value, np.where(value > 0, relative, 0) * value)
 
@@ -70,54 +74,54 @@ class SparseChain:
         weights = (
             np.bincount(number[recurrent], arrivals[recurrent]) if number.max() else np.ones(1)
         )
-        limit, sizes, worst = recurrent * weights[number], np.bincount(number[recurrent]), 0.0
-        members = (
-            np.argsort(number, kind="stable")[len(number) - sizes.sum() :]
-            if len(sizes) > 1
-            else None
-        )
-        for c, end in zip(np.flatnonzero(sizes > 1), np.cumsum(sizes)[sizes > 1], strict=True):
-            if sizes[c] <= _SMALL_CLASS:
-                states = (
-                    np.flatnonzero(recurrent) if members is None else members[end - sizes[c] : end]
-                )
+        limit, worst = recurrent * weights[number], 0.0
+        for weight, states in self._classes_of_several(weights):
+            if len(states) <= _SMALL_CLASS:
                 limit[states] *= elimination.stationary(self._moves[states][:, states].toarray())
-                worst = max(worst, elimination.relative_error(sizes[c]))
+                worst = max(worst, elimination.relative_error(len(states)))
                 continue
-            inside = number == c
+            inside = number == number[states[0]]
             start = arrivals * inside if arrivals[inside].any() else 1.0 * inside
             times, _, own = self._times(inside, start, rtol, watched)
-            limit, worst = (
-                np.where(inside, times * (weights[c] / times.sum()), limit),
-                max(worst, own),
-            )
+            limit = np.where(inside, times * (weight / times.sum()), limit)
+            worst = max(worst, own)
         return limit, relative + worst
 
+    def _classes_of_several(self, weights: Array) -> Iterator[tuple[float, Array]]:
+        """The closed classes that have more than one state: each one's weight, and its states."""
+        members = np.flatnonzero(self._class_of >= 0)
+        sizes = np.bincount(self._class_of[members])
+        if len(sizes) > 1:
+            members = members[np.argsort(self._class_of[members], kind="stable")]
+        ends = np.cumsum(sizes)
+        for number in np.flatnonzero(sizes > 1):
+            yield weights[number], members[ends[number] - sizes[number] : ends[number]]
+
     def until_failure(self, rates: Array, goal: Goal) -> Answer:
-        recurrent, value, relative = self._class_of >= 0, np.zeros(rates.shape[1]), 0.0
+        recurrent = self._class_of >= 0
+        value = np.zeros(rates.shape[1])
+        relative = 0.0
         if not recurrent.all():
             times, factor, relative = self._times(~recurrent, self._initial, goal.rtol / 2, rates)
             with np.errstate(over="ignore"):
                 value = np.where(times @ rates > 0, factor, 0) * (times @ rates)
         return total_or_endless(value, relative, recurrent @ rates > 0)
 
-    def curve(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> Answer:
+    def curve(self, rates: Matrix, t: Array, goal: Goal, cumulative: bool) -> Answer:
         """Uniformise; where rate × time is too great for that, use Krylov's method."""
         series = Uniformisation(self._moves, self._totals, self._initial, rates, t, cumulative)
         step_work = self._moves.nnz + 5 * len(self._totals) + 30_000
         patience = max(_PATIENT_STEPS, _PATIENT_WORK / step_work)
-        value, error = series.advance(
-            patience if series.rate * t[-1] < 0.9 * patience else 2000, goal.allowed
-        )
+        within_reach = series.rate * t[-1] < 0.9 * patience
+        value, error = series.advance(patience if within_reach else 2000, goal.allowed)
         late = np.flatnonzero((error > goal.allowed(value)).any(axis=1) & (t > 0))
-        for band in (late[group] for group in krylov.bands(t[late], krylov.SPAN)):
+        for band in (late[group] for group in bands(t[late], krylov.SPAN)):
             try:
                 found = self._stiff(rates, t[band], cumulative, goal)
             except MethodError:
                 break
-            value[band], error[band] = np.where(
-                found[1] < error[band], found, (value[band], error[band])
-            )
+            better = found[1] < error[band]
+            value[band], error[band] = np.where(better, found, (value[band], error[band]))
         missed = (error > goal.allowed(value)).any(axis=1)
         if missed.any() and series.rate * t[missed][0] * step_work < _MOST_WORK:
             steps = min(_MOST_WORK / step_work, 1.5 * series.rate * t[missed][-1] + 2000)
@@ -126,7 +130,9 @@ class SparseChain:
         return Answer(value, error, "The chain is too stiff for so small a value at that time.")
 
     def _stiff(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> tuple[Array, Array]:
-        everywhere, shift, worst = np.ones(len(self._totals), dtype=bool), krylov.SHIFT / t[-1], 0.0
+        everywhere = np.ones(len(self._totals), dtype=bool)
+        shift = krylov.SHIFT / t[-1]
+        worst = 0.0
         rtol = max(goal.rtol / 1000, _TIGHTEST)
         resolvent = Occupancy(self._moves, self._totals, everywhere, self._initial, rtol, shift)
 
@@ -136,7 +142,8 @@ class SparseChain:
             for sign in (1, -1):
                 if (part := np.maximum(sign * vector, 0)).any():
                     times, factor, relative = resolvent.times(part)
-                    result, worst = result + sign * factor * times, max(worst, relative)
+                    result = result + sign * factor * times
+                    worst = max(worst, relative)
             return result
 
         value, error = krylov.exponential(

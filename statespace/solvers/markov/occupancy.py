@@ -24,21 +24,27 @@ class Occupancy:
     """
 
     def __init__(
-        self, moves: Matrix, totals: Array, inside: Array, start: Array, rtol: float,
-        shift: float = 0.0, watched: Array | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        moves: Matrix,
+        totals: Array,
+        inside: Array,
+        start: Array,
+        rtol: float,
+        shift: float = 0.0,
+        watched: Array | None = None,
+    ) -> None:
         self._moves, self._inside, self._start, self._shift = moves, inside, start, shift
         self._sweeps = Sweeps(moves, totals, inside, shift, rtol, watched)
-        eliminated, swept = self._eliminated, self._swept
-        self._attempts: list[Callable[[], Factors | Sweeps | None]] = [
-            partial(swept, _FIRST_SWEEPS, more_anchors=True),
-            partial(eliminated, _ELIMINATION),
-            partial(swept, _LAST_SWEEPS, to_the_end=True),
-            partial(eliminated, _LAST_ELIMINATION),
-        ]
+        between_traps = partial(self._swept, _FIRST_SWEEPS, more_anchors=True)
+        elimination = partial(self._eliminated, _ELIMINATION)
+        self._attempts: list[Callable[[], Factors | Sweeps | None]] = [between_traps, elimination]
         if moves.nnz <= _SPARSEST * len(inside):  # then an order with little fill is likely
-            cheap = partial(eliminated, _BAND), partial(swept, _FIRST_SWEEPS)
-            self._attempts[:2] = [*cheap, *self._attempts[1::-1]]
+            cheap = partial(self._eliminated, _BAND), partial(self._swept, _FIRST_SWEEPS)
+            self._attempts = [*cheap, elimination, between_traps]
+        self._attempts += [
+            partial(self._swept, _LAST_SWEEPS, to_the_end=True),
+            partial(self._eliminated, _LAST_ELIMINATION),
+        ]
         self._method: Factors | Sweeps | None = None
 
     def _eliminated(self, work: float) -> Factors | None:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from statespace.arrays import Array
-from statespace.errors import listed
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 from statespace.solvers.markov.dense import DenseChain
 
@@ -20,10 +19,12 @@ MOST_DENSE_STATES = 800
 class Markov(Solver):
     """Turns rewards into rates for each state, and hands them to the chain that suits its size."""
 
+    is_exact = True
+
     def obstacle(self, question: Question) -> str | None:
         if self.process.kind == "markov":
             return None
-        names = listed(clock.name for clock in self.process.used_clocks.values())
+        names = self.process.names_of(self.process.used_clocks)
         return f"these clocks are not memoryless and independent: {names}"
 
     @cached_property
@@ -38,18 +39,14 @@ class Markov(Solver):
 
         return SparseChain(moves, self.process.initial)
 
-    def _dense_rates(self, reward: Reward) -> Array:
-        rates: Array = reward._replace(per_time=reward.dense()).rates(self.process)
-        return rates
-
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
         return self._chain.long_run(reward.rates(self.process), goal)
 
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
-        return self._chain.until_failure(self._dense_rates(reward), goal)
+        return self._chain.until_failure(reward.densified().rates(self.process), goal)
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
-        return self._chain.curve(reward.rates(self.process), t, False, goal)
+        return self._chain.curve(reward.rates(self.process), t, goal, cumulative=False)
 
     def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
-        return self._chain.curve(self._dense_rates(reward), t, True, goal)
+        return self._chain.curve(reward.densified().rates(self.process), t, goal, cumulative=True)

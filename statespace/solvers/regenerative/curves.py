@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from statespace.arrays import Array
-from statespace.distributions.law import SAME_INSTANT
+from statespace.arrays import HUGE, Array
 from statespace.numerics import elimination
+from statespace.numerics.times import SAME_INSTANT
 from statespace.process.process import Process
 from statespace.solvers.interface import Answer, Goal, Reward
 from statespace.solvers.regenerative.inversion import Inversion
@@ -26,26 +26,28 @@ _CAVEAT = (
 def curve(kernel: Kernel, reward: Reward, t: Array, goal: Goal, cumulative: bool) -> Answer:
     """Invert the transform; step in time where that is not enough; or else invert at length."""
     nothing = t[:, None] * (1 + SAME_INSTANT) < _earliest(kernel.process, reward)
-    value, error = np.zeros(nothing.shape), np.where(nothing, 0, np.inf)
+    value = np.zeros(nothing.shape)
+    error = np.where(nothing, 0, np.inf)
     arrived, instant = _at_the_start(kernel)
     if t[0] == 0:
         value[0] = instant if cumulative else _rate_at_zero(kernel, arrived)
         error[0] = np.nan_to_num(value[0], posinf=0) * elimination.relative_error(kernel.size)
 
     def improve(late: Array, found: Answer | None) -> Array:
+        """Take what is better at the times in a mask, and give the mask of those still short."""
         if found is not None:
             better = (found.error <= error[late]) & ~nothing[late]
             value[late] = np.where(better, found.value, value[late])
             error[late] = np.where(better, found.error, error[late])
         return np.asarray((error > goal.allowed(value)).any(axis=1) & (t > 0))
 
-    inversion, late = Inversion(kernel, cumulative, goal), improve(t > 0, None)
+    inversion = Inversion(kernel, cumulative, goal)
+    late = improve(t > 0, None)
     cost = 20 * kernel.size**3 + 3000 * sum(period.panels_summed for period in kernel.periods)
     most_terms = int(np.clip(_MOST_WORK / cost, _QUICK_TERMS // 2, _MOST_TERMS))
     if late.any():
-        late = improve(
-            late, inversion.answer(t[late], min(_QUICK_TERMS, most_terms), most_terms // 2)
-        )
+        quick = min(_QUICK_TERMS, most_terms)
+        late = improve(late, inversion.answer(t[late], quick, most_terms // 2))
     if late.any():
         least = goal.allowed(np.maximum(value[late] - error[late], 0)).min(axis=0)
         atol = np.maximum(least / 1e3, 1e-250)
@@ -61,7 +63,7 @@ def curve(kernel: Kernel, reward: Reward, t: Array, goal: Goal, cumulative: bool
 
 def _at_the_start(kernel: Kernel) -> tuple[Array, Array]:
     """The periods that begin at time zero, as clocks may ring at once; and what is earned then."""
-    at_once = kernel.atoms([1.0 * (p.race.instants == 0)[None] for p in kernel.periods], 1)
+    at_once = kernel.at_once()
     if not at_once.moves.any():
         return kernel.initial, at_once.earned[0, 0]
     lasting = np.maximum(1 - at_once.moves[0].sum(axis=1), 0)
@@ -71,15 +73,15 @@ def _at_the_start(kernel: Kernel) -> tuple[Array, Array]:
 
 def _rate_at_zero(kernel: Kernel, arrived: Array) -> Array:
     """The rate just after time zero. It is infinite where a density is."""
-    zero, huge = np.zeros(1), 1e250
+    zero = np.zeros(1)
     with np.errstate(invalid="ignore"):
-        weights = [np.nan_to_num(p.race.weights(zero), posinf=huge) for p in kernel.periods]
+        weights = [np.nan_to_num(p.race.weights(zero), posinf=HUGE) for p in kernel.periods]
     parts = [np.kron(w, p.chain.basis(zero)) for w, p in zip(weights, kernel.periods, strict=True)]
     rates = kernel.assembled(parts, np.ones((1, len(kernel.plain))))
-    at_once = kernel.atoms([1.0 * (p.race.instants == 0)[None] for p in kernel.periods], 1)
+    at_once = kernel.at_once()
     onward = np.linalg.solve(np.eye(kernel.size) - at_once.moves[0], at_once.earned[0])
     rate = arrived @ (rates.earned[0] + rates.moves[0] @ onward)
-    return np.where(rate > np.sqrt(huge), np.inf, rate)
+    return np.where(rate > np.sqrt(HUGE), np.inf, rate)
 
 
 def _earliest(process: Process, reward: Reward) -> Array:

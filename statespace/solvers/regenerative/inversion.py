@@ -6,7 +6,7 @@ import numpy as np
 
 from statespace.arrays import Array
 from statespace.numerics import bromwich, elimination
-from statespace.numerics.krylov import bands
+from statespace.numerics.times import bands
 from statespace.solvers.interface import Answer, Goal
 from statespace.solvers.regenerative.kernel import Kernel, Outcomes
 from statespace.solvers.regenerative.resonance import Resonance
@@ -25,8 +25,7 @@ class Inversion:
         self._goal = Goal(min(goal.rtol, _LOOSEST), goal.atol)
         self._resonance = Resonance(kernel)
         self._series: dict[tuple[float, float], bromwich.Series] = {}
-        instants = [np.ones((1, len(period.atoms))) for period in kernel.periods]
-        self._sudden = not cumulative and kernel.atoms(instants, 1).earned.any()
+        self._sudden = not cumulative and kernel.all_atoms().earned.any()
 
     def answer(self, t: Array, most_terms: int, to_oscillate: int) -> Answer:
         """The values at ascending times, from no more than so many terms for each band of them.
@@ -34,7 +33,8 @@ class Inversion:
         More may be used, up to `to_oscillate`, if they are known to reach the last oscillation.
         """
         shape = len(t), self._kernel.width - self._kernel.size - 1
-        value, error = np.zeros(shape), np.full(shape, np.inf)
+        value = np.zeros(shape)
+        error = np.full(shape, np.inf)
         pending = np.arange(len(t))
         for damping in bromwich.DAMPING * np.array([1, 2, 4]):
             aliased = np.zeros(len(t), dtype=bool)
@@ -57,10 +57,10 @@ class Inversion:
             self._series[latest, damping] = bromwich.Series(
                 lambda s: self._transform(s, latest), latest, damping
             )
-        series, count = self._series[latest, damping], bromwich.FEWEST_TERMS
-        while (hidden := self._resonance.hides(series.period, count)) and count < max(
-            most_terms, to_oscillate
-        ):
+        series = self._series[latest, damping]
+        count = bromwich.FEWEST_TERMS
+        utmost = max(most_terms, to_oscillate)
+        while (hidden := self._resonance.hides(series.period, count)) and count < utmost:
             count *= 2
         most_terms = max(most_terms, 2 * count)
         parts = np.array(series.at(t, bromwich.FEWEST_TERMS if hidden else count))
@@ -78,9 +78,8 @@ class Inversion:
         error = np.where(converged, 1, 4) * truncation + rounding + aliasing
         error += abs(value) * self._model_error(latest)
         if hidden:
-            error += abs(value) * (
-                min(1, 8 * series.period / count / t[0]) if self._cumulative else np.inf
-            )
+            unseen = min(1, 8 * series.period / count / t[0]) if self._cumulative else np.inf
+            error += abs(value) * unseen
         steep = (aliasing + rounding > self._goal.allowed(value) / 2) & (aliasing > rounding / 1e3)
         return value, np.nan_to_num(error, nan=np.inf), steep.any(axis=1) & (not hidden)
 
@@ -101,18 +100,20 @@ class Inversion:
             # What happens after t cannot matter at t; and what is cut off here is damped away.
             until = np.inf if some.real.min() * latest < 4 else 12 * latest
             outcomes = kernel.transform(some, until, rough=rough)
-            part = _earned(outcomes, some[:, None] * outcomes.sojourn, kernel.initial)
             if self._sudden:
                 delayed = [period.sudden(some) for period in kernel.periods]
                 sudden = kernel.assembled(delayed, np.zeros((len(some), len(kernel.plain))))
                 part = _without_atoms(outcomes, sudden, some, kernel.initial)
+            else:
+                part = _earned(outcomes, some[:, None] * outcomes.sojourn, kernel.initial)
             parts.append(part / some[:, None] if self._cumulative else part)
         return np.concatenate(parts)
 
 
 def _earned(outcomes: Outcomes, leak: Array, initial: Array) -> Array:
     """α (I − K)⁻¹ H. Where every row leaks enough, little cancels, and LAPACK is far quicker."""
-    quick, visits = (abs(leak).min(axis=1) > _AMPLE_LEAK) & (len(initial) > _MANY_STATES), 0 * leak
+    quick = (abs(leak).min(axis=1) > _AMPLE_LEAK) & (len(initial) > _MANY_STATES)
+    visits = 0 * leak
     visits[~quick] = elimination.expected_visits(outcomes.moves[~quick], leak[~quick], initial)
     for k in np.flatnonzero(quick):
         visits[k] = np.linalg.solve(np.eye(len(initial)) - outcomes.moves[k].T, initial)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from statespace.arrays import Array, Matrix
-from statespace.errors import ModelError, listed, shown
+from statespace.errors import ModelError, listed
 from statespace.numerics.classes import closed_classes
 from statespace.process.periods import Block, Regeneration
 from statespace.process.process import Process
@@ -51,7 +51,9 @@ class Kernel:
     def __init__(
         self, process: Process, found: Regeneration, periods: list[Period], reward: Reward
     ) -> None:
-        self.process, self.periods, self.size = process, periods, len(found.states)
+        self.process = process
+        self.periods = periods
+        self.size = len(found.states)
         self.initial = process.initial[found.states]
         self.rows = [np.searchsorted(found.states, period.block.entries) for period in periods]
         self.error = max((period.error for period in periods), default=0.0)
@@ -98,23 +100,31 @@ class Kernel:
         parts = [w @ period.atoms for w, period in zip(weights, self.periods, strict=True)]
         return self.assembled(parts, np.zeros((count, len(self.plain))))
 
+    def all_atoms(self) -> Outcomes:
+        """The part of the outcomes that comes at instants with a probability of their own."""
+        return self.atoms([np.ones((1, len(period.atoms))) for period in self.periods], 1)
+
+    def at_once(self) -> Outcomes:
+        """The part of the outcomes that comes at time zero."""
+        return self.atoms([1.0 * (period.race.instants == 0)[None] for period in self.periods], 1)
+
     def at_zero(self, rough: bool = False) -> Outcomes:
         """The probabilities p_ij, the mean sojourns ψ_i and the mean rewards of a period."""
         outcomes = self.transform(np.zeros(1), rough=rough)
         for rows in closed_classes(outcomes.moves[0]):
             if not outcomes.sojourn[0, rows].any():
-                names = listed(shown(self.process.states[s]) for s in self._found.states[rows])
+                names = listed(self.process.states[s] for s in self._found.states[rows])
                 raise ModelError(f"time never passes in the loop through {names}.")
         return outcomes
 
 
 def _outcomes(process: Process, found: Regeneration, reward: Reward) -> tuple[Matrix, Matrix]:
     """The outcomes of a unit of time in each state, and of one firing of each edge."""
-    count, ending = len(process.target), np.flatnonzero(~found.keeps)
+    count = len(process.target)
+    ending = np.flatnonzero(~found.keeps)
     ends = ending, np.searchsorted(found.states, process.target[ending])
     lands = sparse.csr_array((np.ones(len(ending)), ends), shape=(count, len(found.states) + 1))
-    events = (count, reward.columns) if reward.per_event is None else reward.per_event
-    by_edge = sparse.hstack([lands, sparse.csr_array(events)], format="csr")
+    by_edge = sparse.hstack([lands, reward.by_edge(process)], format="csr")
     flows = sparse.csr_array(
         (process.rate, np.arange(count), process.indptr), (process.size, count)
     )
@@ -124,7 +134,7 @@ def _outcomes(process: Process, found: Regeneration, reward: Reward) -> tuple[Ma
 
 def _map(process: Process, block: Block, staying: Matrix, by_edge: Matrix) -> Matrix:
     """The outcomes of being in each state of a block, then of each clock's firing there."""
-    edges = np.concatenate([process.edges_of(state) for state in block.states]).astype(int)
+    edges = process.edges_from(block.states)
     edges = edges[process.clock[edges] >= 0]
     rows = np.searchsorted(block.clocks, process.clock[edges]) * len(block.states)
     rows += np.searchsorted(block.states, process.source[edges])

@@ -13,9 +13,10 @@ from scipy import sparse
 
 from statespace.arrays import Array, Matrix
 from statespace.numerics.piecewise import Piecewise, nodes, tabulate
+from statespace.numerics.times import distinct
 from statespace.process.periods import Block
 from statespace.process.process import Process
-from statespace.solvers.regenerative.race import Race, distinct
+from statespace.solvers.regenerative.race import Race
 from statespace.solvers.regenerative.subordinated import Basis, subordinated
 
 _NEGLIGIBLE = 1e-32
@@ -24,8 +25,9 @@ _MANY_ATOMS = 16
 
 def inner_chain(process: Process, block: Block, keeps: Array) -> tuple[Matrix, Array]:
     """The rates of the moves within a block's periods, and of leaving them from each state."""
-    edges = np.concatenate([process.edges_of(state) for state in block.states]).astype(int)
-    source, size = np.searchsorted(block.states, process.source[edges]), len(block.states)
+    edges = process.edges_from(block.states)
+    source = np.searchsorted(block.states, process.source[edges])
+    size = len(block.states)
     moving = keeps[edges] & (process.source[edges] != process.target[edges])
     ends = source[moving], np.searchsorted(block.states, process.target[edges[moving]])
     moves = sparse.csr_array((process.rate[edges[moving]], ends), shape=(size, size))
@@ -74,15 +76,15 @@ class Period(Tabulation):
         self, process: Process, block: Block, keeps: Array, shortest: float, rarest: float
     ) -> None:
         race = Race(process, block.states[0], block.clocks)
-        self.block, entries = block, np.searchsorted(block.states, block.entries)
+        self.block = block
+        entries = np.searchsorted(block.states, block.entries)
         likely_end = min(float(law.isf(rarest)) for law in race.laws)
         self.chain = subordinated(*inner_chain(process, block, keeps), entries, likely_end)
         super().__init__(race, self.chain, shortest)
         # A repair log has a panel for each value. Where nothing cancels, a formula replaces them.
-        (law, *rivals), self._by_parts_from = race.laws, math.inf
-        if len(race.instants) >= _MANY_ATOMS and not (
-            rivals or law._has_density() or self.chain.truncated
-        ):
+        is_log = len(race.laws) == 1 and not race.laws[0]._has_density()
+        self._by_parts_from = math.inf
+        if is_log and len(race.instants) >= _MANY_ATOMS and not self.chain.truncated:
             self._by_parts_from = 30 * (self.chain.rate + 1 / min(self._typical, shortest * 64))
 
     @property
@@ -94,7 +96,8 @@ class Period(Tabulation):
 
     def transform(self, s: Array, until: float) -> tuple[Array, Array]:
         """The transforms of the table and of the atoms, each of shape (len(s), columns)."""
-        sudden, high = self.sudden(s), abs(s) > self._by_parts_from
+        sudden = self.sudden(s)
+        high = abs(s) > self._by_parts_from
         smooth = np.zeros_like(sudden)
         if not high.all():
             smooth[~high] = self.table.transform(s[~high], until)
@@ -105,7 +108,8 @@ class Period(Tabulation):
 
     def sudden(self, s: Array) -> Array:
         """The transform of the atoms. For evenly spaced s, each exponential is a product of two."""
-        instants, side = self.race.instants, math.isqrt(len(s))
+        instants = self.race.instants
+        side = math.isqrt(len(s))
         if (
             len(instants) < _MANY_ATOMS
             or side < 8

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from statespace.arrays import Array
-from statespace.distributions.law import SAME_INSTANT
 from statespace.numerics.propagator import Propagator, stochastic_square
+from statespace.numerics.times import SAME_INSTANT
 from statespace.process.process import Process
 from statespace.solvers.interface import Answer, Reward
 
@@ -23,7 +23,7 @@ def interval(process: Process, keeps: Array) -> float | None:
     if len(clocks) != 1 or process.size > _MOST_STATES:
         return None
     low, high = process.clocks[min(clocks)].law._support()
-    ends = np.diff(process.indptr) == 0
+    ends = process.absorbing
     regular = keeps | (process.clock >= 0) | ends[process.target]
     always = len(process.running) + ends.sum() == process.size and regular.all()
     return low if always and 0 < low == high else None
@@ -31,16 +31,19 @@ def interval(process: Process, keeps: Array) -> float | None:
 
 def periodic(process: Process, tau: float, reward: Reward, t: Array, cumulative: bool) -> Answer:
     """The rate at each t, or the total up to it."""
-    size, timed = process.size, process.prob * (process.clock >= 0)
+    size = process.size
+    timed = process.prob * (process.clock >= 0)
     chain = Propagator(process.matrix(process.rate).toarray())
-    fire = process.matrix(timed).toarray() + np.diag(np.diff(process.indptr) == 0)
-    rates = reward._replace(per_time=reward.dense()).rates(process)
+    fire = process.matrix(timed).toarray() + np.diag(process.absorbing)
+    rates = reward.densified().rates(process)
     before = chain.at(np.eye(size), np.array([tau]))[0]
-    step, earned = before @ fire, chain.accumulated(np.eye(size), np.array([tau]), rates)[0]
+    step = before @ fire
+    earned = chain.accumulated(np.eye(size), np.array([tau]), rates)[0]
     if reward.per_event is not None:
         earned += before @ process.by_state(timed[:, None] * reward.per_event)
     cycles = np.floor(t / tau * (1 + SAME_INSTANT))
-    state, total = np.tile(process.initial, (len(t), 1)), np.zeros((len(t), reward.columns))
+    state = np.tile(process.initial, (len(t), 1))
+    total = np.zeros((len(t), reward.columns))
     left = cycles.copy()
     while left.any():
         odd = left % 2 == 1

@@ -4,19 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from statespace.arrays import EPSILON, Array
-from statespace.distributions.law import SAME_INSTANT, Distribution
-from statespace.numerics.piecewise import TERMS, gauss, nodes
+from statespace.arrays import Array
+from statespace.distributions.quadrature import density_at_nodes
+from statespace.numerics.piecewise import nodes
+from statespace.numerics.times import SAME_INSTANT, distinct
 from statespace.process.process import Process
 
 _LAST_CHANCE = 1e-300
 _END_OF_TIME = 1e200
-
-
-def distinct(times: Array) -> Array:
-    """The times in order, with the first of each run that counts as one instant."""
-    times = np.unique(times)
-    return np.asarray(times[np.diff(times, prepend=-np.inf) > SAME_INSTANT * times])
 
 
 class Race:
@@ -39,7 +34,7 @@ class Race:
             np.add.at(row, np.searchsorted(instants, times, side="right") - 1, probs)
         after = instants * (1 + SAME_INSTANT * (rings > 0))
         later = np.array([law.sf(t) for law, t in zip(self.laws, after, strict=True)])
-        rank = {process.clock[edge]: process.priority[edge] for edge in process.edges_of(state)}
+        rank = process.priorities(state)
         wins = np.zeros((1 + len(clocks), len(instants)))
         for c, clock in enumerate(clocks):
             yields = np.array([[rank[other] <= rank[clock]] for other in clocks])
@@ -63,21 +58,3 @@ class Race:
             *(density_at_nodes(law, lows, highs) for law in self.laws), strict=True
         )
         return self.weights(nodes(lows, highs), np.array(densities)), np.any(wide, axis=0)
-
-
-def density_at_nodes(law: Distribution, lows: Array, highs: Array) -> tuple[Array, Array]:
-    """A density at the nodes, scaled to each panel's true mass: beside a pole, no rule finds it."""
-    density = np.nan_to_num(law.pdf(nodes(lows, highs)), posinf=0)
-    if not law._has_density():
-        return density, np.zeros(len(lows), dtype=bool)
-    times, probs = law._atoms()
-    atoms = ((lows[:, None] < times) & (times <= highs[:, None])) @ probs
-    below, above = law.cdf(highs), law.sf(lows)
-    mass = np.where(below < above, below - law.cdf(lows), above - law.sf(highs)) - atoms
-    found = (highs - lows) * (density @ gauss(TERMS)[1]) / 2
-    miss, tail = abs(mass - found), np.minimum(below, above)
-    off = miss > 1e-13 * tail * (1 - np.log(tail + 1e-300) / 10) + 1e-280
-    wide = off & (miss > 1e-11 * tail + 64 * EPSILON * highs * density.max(axis=1)) & (tail > 1e-30)
-    density[off & (found <= 0)] = 1
-    found = np.where(found > 0, found, highs - lows)
-    return density * np.where(off, np.maximum(mass, 0) / found, 1)[:, None], wide

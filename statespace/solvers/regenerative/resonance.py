@@ -31,14 +31,11 @@ class Resonance:
     def _steps(self) -> tuple[Array, Array, Array]:
         """Each move's probability, the part of it that is in atoms, and its mean duration."""
         kernel, still = self._kernel, self._kernel.at_zero()
-        atoms = kernel.atoms([np.ones((1, len(period.atoms))) for period in kernel.periods], 1)
+        atoms = kernel.all_atoms()
         slow = 1e-6 / still.sojourn.max()
         lag = -kernel.transform(np.array([1j * slow])).moves[0].imag / slow
-        chance = np.where(
-            np.isin(np.arange(kernel.size), kernel.plain[kernel.totals == 0])[:, None],
-            0,
-            still.moves[0],
-        )
+        chance = still.moves[0]
+        chance[kernel.plain[kernel.totals == 0]] = 0  # a state that is never left is in no cycle
         return chance, atoms.moves[0], np.maximum(lag, 0) / np.where(chance > 0, chance, np.inf)
 
     @cached_property

@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from statespace.arrays import Array
-from statespace.errors import MethodError, listed
+from statespace.errors import MethodError
 from statespace.numerics import elimination
-from statespace.process.periods import Regeneration, regeneration
+from statespace.process.periods import Regeneration, regeneration, why_general
 from statespace.process.process import Process
-from statespace.process.views import View
-from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+from statespace.solvers.interface import Answer, Goal, OnView, Question, Reward, Solver
 from statespace.solvers.markov import Markov
 from statespace.solvers.regenerative.counting import counted
 from statespace.solvers.regenerative.curves import curve
@@ -36,7 +35,7 @@ class Regenerative(Solver):
     def __init__(self, process: Process) -> None:
         super().__init__(process)
         self._periods: dict[tuple[float, float], list[Period]] = {}
-        self._counted: dict[float, tuple[Markov, View, float, bool]] = {}
+        self._counted: dict[float, tuple[OnView, float, bool]] = {}
 
     def obstacle(self, question: Question) -> str | None:
         return why_general(self.process)
@@ -96,19 +95,19 @@ class Regenerative(Solver):
             try:
                 if rarest not in self._counted:
                     view, relative, cut = counted(self.process, self.found, rarest)
-                    self._counted[rarest] = Markov(view.process), view, relative, cut
-                chain, view, relative, cut = self._counted[rarest]
+                    self._counted[rarest] = OnView(Markov, view), relative, cut
+                chain, relative, cut = self._counted[rarest]
                 asked = replace(goal, rtol=goal.rtol / 4)
-                value, error, _ = getattr(chain, question)(reward.seen_in(view), asked)
+                value, error, _ = chain.ask(question, reward, None, asked)
             except MethodError:
                 if best is None:
                     raise
                 break
-            error = error + np.nan_to_num(value, posinf=0) * relative * (
-                10 + self.process.size / 10
-            )
-            change = cut * _change(value, best.value) if best else np.where(cut, np.inf, 0)
-            best = Answer(value, error + change, _LONG_TAIL)
+            piled_up = relative * (10 + self.process.size / 10)
+            error = error + np.nan_to_num(value, posinf=0) * piled_up
+            if cut:
+                error = error + (np.inf if best is None else _change(value, best.value))
+            best = Answer(value, error, _LONG_TAIL)
             if not cut or (best.error <= goal.allowed(value)).all():
                 break
         assert best is not None
@@ -120,9 +119,8 @@ class Regenerative(Solver):
         for rarest in _RAREST:
             kernel = self.kernel(reward, rarest=rarest)
             value = measure(kernel.at_zero(), kernel.initial)
-            relative = 2 * (kernel.error + kernel.tail_error) * (
-                1 + kernel.size
-            ) + elimination.relative_error(kernel.size)
+            relative = 2 * (kernel.error + kernel.tail_error) * (1 + kernel.size)
+            relative += elimination.relative_error(kernel.size)
             error = relative * np.where(np.isinf(value), 0, value)
             if not kernel.truncated:
                 break
@@ -151,30 +149,5 @@ class Regenerative(Solver):
 
 
 def _change(value: Array, other: Array) -> Array:
-    return np.asarray(
-        abs(np.subtract(value, other, where=value != other, out=np.zeros(len(value))))
-    )
-
-
-def why_general(process: Process) -> str | None:
-    """What keeps a process from regenerating, if anything does."""
-
-    def names(clocks: frozenset[int] | tuple[int, ...]) -> str:
-        return listed(repr(process.clocks[clock].name) for clock in sorted(clocks))
-
-    if process.kind != "general":
-        return None
-    if process.dependence:
-        return f"clocks {names(process.dependence[0].clocks)} depend on each other"
-    if process.paused:
-        return f"clock {names(next(iter(process.paused.values())))} is paused"
-    sides = (
-        process.running[state] | process.running[process.target[edge]]
-        for state in process.running
-        for edge in process.edges_of(state)
-        if process.kept(edge)
-    )
-    return (
-        f"one of the clocks {names(next(c for c in sides if len(c) > 1))} keeps its age "
-        "beside another"
-    )
+    """The distance between two values, which is zero between infinite ones."""
+    return abs(np.subtract(value, other, where=value != other, out=np.zeros(len(value))))

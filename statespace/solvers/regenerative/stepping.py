@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from statespace.arrays import EPSILON, Array
-from statespace.distributions.law import SAME_INSTANT
 from statespace.numerics import renewal
 from statespace.numerics.piecewise import TERMS, Piecewise, nodes, series
+from statespace.numerics.times import SAME_INSTANT, distinct
 from statespace.solvers.interface import Answer
 from statespace.solvers.regenerative.kernel import Kernel, Outcomes
-from statespace.solvers.regenerative.race import distinct
 
 _MOST_KINKS = 3000
 _MOST_TABLE_ENTRIES = 30_000_000
@@ -64,9 +64,8 @@ def _equation(kernel: Kernel, cumulative: bool, end: float) -> renewal.Equation:
     )
     used = 1 + int(np.flatnonzero(moves.any(axis=(1, 2))).max(initial=0))
     rates = Piecewise(table.edges, earned)
-    totals = np.cumsum(np.concatenate([0 * atoms.values[:1], atoms.values[:-1]]), axis=0)[
-        :, :, size:
-    ]
+    sudden_gains = atoms.values[:, :, size:]
+    totals = np.cumsum(np.concatenate([0 * sudden_gains[:1], sudden_gains[:-1]]), axis=0)
 
     def forcing(t: Array, near: Array) -> Array:
         if not cumulative:
@@ -106,9 +105,8 @@ def _atoms(kernel: Kernel, end: float) -> tuple[Array, Outcomes]:
     instants = np.append(instants[instants <= end], np.inf)
     if len(instants) * kernel.size * kernel.width > _MOST_TABLE_ENTRIES:
         raise renewal.TooMuchWork
-    return instants, kernel.atoms(
-        [1.0 * (instants[:, None] == times) for times in own], len(instants)
-    )
+    picked = [1.0 * (instants[:, None] == times) for times in own]
+    return instants, kernel.atoms(picked, len(instants))
 
 
 def _kinks(kernel: Kernel, end: float) -> Array:
@@ -126,9 +124,9 @@ def _kinks(kernel: Kernel, end: float) -> Array:
         for j in range(kernel.size)
     ]
     for highest in _ORDERS:
-        times = list(zip(_spread(corners, echoes, end, highest), range(_MOST_KINKS), strict=False))
+        times = list(islice(_spread(corners, echoes, end, highest), _MOST_KINKS))
         if len(times) < _MOST_KINKS:
-            return np.array([time for time, _ in times])
+            return np.array(times)
     raise renewal.TooMuchWork
 
 
@@ -149,4 +147,4 @@ def _spread(
                 if order + smoother <= highest and now + lag < end:
                     heapq.heappush(waiting, (now + lag, order + smoother, before))
             if len(waiting) > 300 * _MOST_KINKS:
-                yield from [now] * _MOST_KINKS
+                yield from [now] * _MOST_KINKS  # so that the caller gives this order up

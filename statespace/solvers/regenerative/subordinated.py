@@ -58,7 +58,9 @@ class Subordinated(ABC):
     truncated = False
 
     def __init__(self, moves: Matrix, exits: Array, entries: Array) -> None:
-        self._moves, self._exits, self._totals = moves, exits, moves.sum(axis=1) + exits
+        self._moves = moves
+        self._exits = exits
+        self._totals = moves.sum(axis=1) + exits
         self._start = (entries[:, None] == np.arange(len(exits))).astype(float)
         self.rate = float(self._totals.max())
 
@@ -71,9 +73,8 @@ class Subordinated(ABC):
         term = (self._start - rings.reshape(len(s), *self._start.shape)) / s[:, None, None]
         total = term.copy()
         for _ in range(14 + len(generator)):
-            term = (term.reshape(-1, len(generator)) @ generator).reshape(term.shape) / s[
-                :, None, None
-            ]
+            moved = term.reshape(-1, len(generator)) @ generator
+            term = moved.reshape(term.shape) / s[:, None, None]
             total += term
         return np.asarray(total.reshape(rings.shape))
 
@@ -91,9 +92,7 @@ class ByEntries(Subordinated):
 
     @cached_property
     def _propagator(self) -> Propagator:
-        return Propagator(
-            np.pad(np.column_stack([self._moves.toarray(), self._exits]), ((0, 1), (0, 0)))
-        )
+        return Propagator.with_exit(self._moves.toarray(), self._exits)
 
     def basis(self, u: Array) -> Array:
         if len(self._exits) == 1:
@@ -119,7 +118,8 @@ class ByJumps(Subordinated):
 
     def _batches(self) -> Iterator[Array]:
         stay = sparse.diags_array(1 - self._totals / self.rate)
-        jump, power = sparse.csr_array((self._moves / self.rate + stay).T), self._start.T
+        jump = sparse.csr_array((self._moves / self.rate + stay).T)
+        power = self._start.T
         for first in range(0, self._jumps + 1, _BATCH):
             batch = np.empty((min(_BATCH, self._jumps + 1 - first), *self._start.shape))
             for row in batch:
@@ -139,7 +139,8 @@ class ByJumps(Subordinated):
             flat[:, half], flat[:, half + 1 :] = flat[:, half:].sum(axis=1), 0
         flat[abs(flat) < 1e-300] = 0
         parts = np.vstack([flat.real, flat.imag]) if np.iscomplexobj(flat) else flat
-        total, first = np.zeros((len(parts), self._start.size)), 0
+        total = np.zeros((len(parts), self._start.size))
+        first = 0
         for batch in self._kept or self._batches():
             total += parts[:, first : first + len(batch)] @ batch
             first += len(batch)

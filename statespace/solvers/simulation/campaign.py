@@ -14,22 +14,20 @@ from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from statespace.arrays import Array
 from statespace.errors import ModelError, shown
 from statespace.numerics.compiled import thread_count
+from statespace.numerics.jackknife import jackknife
 from statespace.process.process import Process
 from statespace.progress import progress
 from statespace.solvers.interface import Goal
-from statespace.solvers.simulation import events
-from statespace.solvers.simulation.tables import Laws, Rules, Score
+from statespace.solvers.simulation import events, paths
+from statespace.solvers.simulation.tables import Guidance, Laws, Rules, Score
 
 _MOST_BATCHES, _FEWEST_BATCHES, _MOST_SUMS = 256, 32, 20_000_000
 _FIRST_EVENTS = 200_000
 _GRACE_SECONDS = 0.5
-#: If fewer than one batch in so many make up the variance, the interval is widened.
-_FEW = 10
 
 
 class Job(NamedTuple):
@@ -38,7 +36,7 @@ class Job(NamedTuple):
     rules: Rules
     laws: Laws
     score: Score
-    guidance: events.Guidance
+    guidance: Guidance
     seed: Array
 
 
@@ -50,7 +48,7 @@ class Tally(NamedTuple):
     vary: Array
     runs: int
     events: int
-    out_of_time: bool
+    out_of_time: bool = False
 
 
 def _work(
@@ -60,17 +58,19 @@ def _work(
 
     A worker elsewhere cannot see this process's `request`, and gets the time of day to stop at.
     """
-    results, space = [], events.new_space(job.rules, job.laws, job.guidance)
+    results = []
+    space = paths.new_space(job.rules, job.laws, job.guidance)
     with ExitStack() as cleanup:
         if not isinstance(request, np.ndarray):
             _compile(job, shape)
             request = cleanup.enter_context(_Alarm(request - time.time()))
         for first, count in tasks:
             sums, space.report[:] = np.zeros(shape), 0
-            count *= int(request[0] == events.GO_ON)
+            if request[0] != events.GO_ON:
+                count = 0
             events.simulate(*job[:4], space, job.seed, first, count, request, sums)
             results.append((sums, space.report.copy()))
-            if space.report[events.FAULT]:
+            if space.report[paths.FAULT]:
                 break
     return results
 
@@ -83,7 +83,8 @@ class _Alarm:
     """A request that asks the event loop to stop after some seconds, and on the way out."""
 
     def __init__(self, seconds: float) -> None:
-        self._request, seconds = np.zeros(1, np.int64), min(seconds, 1e9)
+        self._request = np.zeros(1, np.int64)
+        seconds = min(seconds, 1e9)
         stages = {seconds: events.FINISH_THE_RUN, seconds + _GRACE_SECONDS: events.ABANDON}
         self._timers = [threading.Timer(t, self._request.fill, [s]) for t, s in stages.items()]
 
@@ -108,19 +109,23 @@ class Campaign:
         self._process, self._job, self._statistic = process, job, statistic
         self._shape = len(job.score.times), 2, columns
         batches = int(np.clip(_MOST_SUMS // np.prod(self._shape), _FEWEST_BATCHES, _MOST_BATCHES))
-        self._sums, self._counts = np.zeros((batches, *self._shape)), np.zeros(batches, np.int64)
+        self._sums = np.zeros((batches, *self._shape))
+        self._counts = np.zeros(batches, np.int64)
         self._events = 0
 
     def run(self, goal: Goal, allowed: Callable[[Array], Array]) -> Tally:
         """Simulate until every error is `allowed`, or `goal.runs` are done, or the time is up."""
         _compile(self._job, self._shape)
-        start, done, most = time.monotonic(), 0, goal.runs or 2**62
+        start = time.monotonic()
+        done = 0
+        most = goal.runs or 2**62
         wanted = min(len(self._counts), most)
         with ExitStack() as stack:
             pool = goal.executor or stack.enter_context(ThreadPoolExecutor(thread_count()))
             alarm = stack.enter_context(_Alarm(goal.seconds))
             request = time.time() + goal.seconds if goal.executor else alarm
-            advance, needed = stack.enter_context(progress("Simulating")), float(most)
+            advance = stack.enter_context(progress("Simulating"))
+            needed = float(most)
 
             def tick() -> None:
                 advance(max((time.monotonic() - start) / goal.seconds, done / needed))
@@ -136,9 +141,8 @@ class Campaign:
                 # Where nothing has varied yet, go on for as long as a small chance could matter.
                 unsure = not tally.vary.all() and done * goal.rtol < 30
                 unsure |= (~tally.vary & (tally.value == 0)).all() and self._events + done < 2e7
-                if done >= most or (
-                    excess <= 1 and not unsure and self._events + done >= _FIRST_EVENTS
-                ):
+                enough = excess <= 1 and not unsure and self._events + done >= _FIRST_EVENTS
+                if enough or done >= most:
                     return tally
                 if time.monotonic() - start > goal.seconds:
                     return tally._replace(out_of_time=True)
@@ -157,9 +161,8 @@ class Campaign:
         """Share the runs from `done` to `wanted` evenly among the batches."""
         size = len(self._counts)
         shares = (wanted + np.arange(size)[::-1]) // size - (done + np.arange(size)[::-1]) // size
-        tasks = list(
-            zip((done + np.cumsum(shares) - shares).tolist(), shares.tolist(), strict=True)
-        )
+        firsts = done + np.cumsum(shares) - shares
+        tasks = list(zip(firsts.tolist(), shares.tolist(), strict=True))
         parts = min(size, 4 * thread_count() if isinstance(request, np.ndarray) else 32)
         futures = [
             pool.submit(_work, self._job, self._shape, tasks[part::parts], request)
@@ -172,48 +175,28 @@ class Campaign:
             for future in futures:
                 future.cancel()
         for part, future in enumerate(futures):
-            for batch, (sums, report) in zip(
-                range(part, size, parts), future.result(), strict=False
-            ):
+            batches = range(part, size, parts)
+            for batch, (sums, report) in zip(batches, future.result(), strict=False):
                 self._check(report)
-                if not report[events.FAULT]:
+                if not report[paths.FAULT]:
                     self._sums[batch] += sums
-                    self._counts[batch] += report[events.RUNS]
-                    self._events += int(report[events.EVENTS])
+                    self._counts[batch] += report[paths.RUNS]
+                    self._events += int(report[paths.EVENTS])
 
     def _check(self, report: Array) -> None:
-        state = int(report[events.FAULTY_STATE])
-        if report[events.FAULT] == events.TIE:
-            raise self._process.tie(state, report[events.FIRST_CLOCK], report[events.SECOND_CLOCK])
-        if report[events.FAULT] == events.NO_TIME_PASSES:
+        state = int(report[paths.FAULTY_STATE])
+        if report[paths.FAULT] == paths.TIE:
+            raise self._process.tie(state, report[paths.FIRST_CLOCK], report[paths.SECOND_CLOCK])
+        if report[paths.FAULT] == paths.NO_TIME_PASSES:
             name = shown(self._process.states[state])
             raise ModelError(f"time never passes in the loop through {name}.")
 
     def _tally(self) -> Tally:
         used = self._counts > 0
-        counts, runs = self._counts[used].reshape(-1, 1, 1, 1), int(self._counts.sum())
+        counts = self._counts[used].reshape(-1, 1, 1, 1)
+        runs = int(self._counts.sum())
         sums = np.cumsum(self._sums[used], axis=1)
         times = np.nan_to_num(self._job.score.times, posinf=0)
         sums[:, :, 0] += sums[:, :, 1] * times[:, None]
-        with np.errstate(all="ignore"):
-            value = self._statistic(sums.sum(axis=0) / runs)
-            if len(counts) < 2:
-                return Tally(
-                    value,
-                    np.full(value.shape, np.inf),
-                    np.full(value.shape, True),
-                    runs,
-                    self._events,
-                    False,
-                )
-            without = self._statistic((sums.sum(axis=0) - sums) / (runs - counts))
-            spread = np.sqrt((len(counts) - 1) * without.var(axis=0))
-            blur = 1e-13 * abs(value)
-            odd = (abs(without - np.median(without, axis=0)) * len(counts) > 10 * blur).sum(axis=0)
-            # A few events, or a few heavy scouts, give a skewed mean, which it would seldom cover.
-            shares = (without - without.mean(axis=0)) ** 2 / without.var(axis=0) / len(counts)
-            telling = np.nan_to_num(1 / (shares**2).sum(axis=0), nan=np.inf)
-            widening = np.where(telling < len(counts) / _FEW, 1 + 2 / telling, 1)
-            error = special.stdtrit(len(counts) - 1, 0.975) * spread * widening + 10 * blur
-        error = np.where(np.isnan(error), np.inf, error)
-        return Tally(value, error, (odd > 0) | np.isinf(error), runs, self._events, False)
+        value, error, vary = jackknife(self._statistic, sums, counts)
+        return Tally(value, error, vary, runs, self._events)

@@ -1,7 +1,8 @@
 """Random times, compiled. `rng` is the four words of a xoshiro256+ generator.
 
 A clock's time is its quantile at a uniform U. A joint draw gives each clock of a group a latent
-value z, given which its U is independent of the others.
+value z, given which its U is independent of the others. Neither NumPy's generators nor SciPy's
+functions will do here: each run needs its own stream, made without allocating anything.
 """
 
 from __future__ import annotations
@@ -43,9 +44,14 @@ def seed_run(rng: Array, seed: Array, run: int) -> None:
 @inlined
 def uniform(rng: Array) -> float:
     """A number strictly between 0 and 1."""
-    a, b, c, d = rng[0], rng[1], rng[2] ^ rng[0], rng[3] ^ rng[1]
+    a = rng[0]
+    b = rng[1]
+    c = rng[2] ^ rng[0]
+    d = rng[3] ^ rng[1]
     bits = np.int64((a + rng[3]) >> _WORD(12))
-    rng[0], rng[1], rng[2] = a ^ d, b ^ c, c ^ (b << _WORD(17))
+    rng[0] = a ^ d
+    rng[1] = b ^ c
+    rng[2] = c ^ (b << _WORD(17))
     rng[3] = (d << _WORD(45)) | (d >> _WORD(19))
     return float((bits + 0.5) * 2.0**-52)
 
@@ -88,13 +94,16 @@ def quantile(laws: Laws, clock: int, u: float) -> float:
 @compiled
 def rank_of(laws: Laws, clock: int, time: float) -> float:
     """The u at which `quantile` gives this time, for a law without atoms."""
-    pieces, low, high = laws.pieces, laws.guide[clock, 0], laws.guide[clock, GUIDES]
+    pieces = laws.pieces
+    low = laws.guide[clock, 0]
+    high = laws.guide[clock, GUIDES]
     if time <= 0:
         return 0.0
     while low < high:
         middle = (low + high + 1) >> 1
         low, high = (middle, high) if pieces[middle, CONSTANT] <= time else (low, middle - 1)
-    rise, x = _cubic(pieces, low, 1.0) - pieces[low, CONSTANT], 0.0
+    rise = _cubic(pieces, low, 1.0) - pieces[low, CONSTANT]
+    x = 0.0
     for _ in range(8 if rise > 0 else 0):
         x = min(max(x + (time - _cubic(pieces, low, x)) / rise, 0.0), 1.0)
     return float(pieces[low, START] + x / pieces[low, SCALE])
@@ -103,14 +112,17 @@ def rank_of(laws: Laws, clock: int, time: float) -> float:
 @compiled
 def draw_jointly(laws: Laws, clock: int, rng: Array, waiting: Array) -> None:
     """Give a latent value to each clock of this one's group that has none `waiting`."""
-    family, parameter, members = laws.family[clock], laws.parameter[clock], laws.members[clock]
+    family = laws.family[clock]
+    parameter = laws.parameter[clock]
+    members = laws.members[clock]
     count, shared, greater = 0, 0.0, 0
     while members[count] >= 0:
         count += 1
     if family == BY_FGM:
         left = uniform(rng)
         while greater < count and left > laws.loadings[clock, greater]:
-            left, greater = left - laws.loadings[clock, greater], greater + 1
+            left = left - laws.loadings[clock, greater]
+            greater = greater + 1
     elif family == BY_DOWNTON:
         shared = 1.0 + (math.log(uniform(rng)) // math.log(parameter) if parameter else 0.0)
     elif family == BY_CLAYTON:
@@ -133,7 +145,8 @@ def draw_jointly(laws: Laws, clock: int, rng: Array, waiting: Array) -> None:
 @compiled
 def uniform_given(laws: Laws, clock: int, z: float, rng: Array) -> float:
     """A dependent clock's U, given its latent value."""
-    family, parameter = laws.family[clock], laws.parameter[clock]
+    family = laws.family[clock]
+    parameter = laws.parameter[clock]
     if family == BY_FGM:
         u = max(uniform(rng), uniform(rng)) if z else min(uniform(rng), uniform(rng))
     elif family == BY_DOWNTON:
@@ -148,7 +161,8 @@ def uniform_given(laws: Laws, clock: int, z: float, rng: Array) -> float:
 @compiled
 def chance_given(laws: Laws, clock: int, z: float, u: float) -> float:
     """P(U ≤ u), given the clock's latent value."""
-    family, parameter = laws.family[clock], laws.parameter[clock]
+    family = laws.family[clock]
+    parameter = laws.parameter[clock]
     if u <= 0 or u >= 1:
         return u
     if family == BY_FGM:
@@ -172,9 +186,10 @@ def uniform_between(laws: Laws, clock: int, z: float, low: float, high: float, r
     wanted = least + (chance_given(laws, clock, z, high) - least) * uniform(rng)
     for _ in range(24):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if chance_given(laws, clock, z, middle) < wanted else (low, middle)
-        )
+        if chance_given(laws, clock, z, middle) < wanted:
+            low = middle
+        else:
+            high = middle
     return min((low + high) / 2, _BELOW_ONE)
 
 
@@ -182,7 +197,8 @@ def uniform_between(laws: Laws, clock: int, z: float, low: float, high: float, r
 def _poisson_from(count: float, mean: float) -> float:
     """The chance of `count` events or more."""
     k = count - (mean >= count)
-    term, total = math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)), 0.0
+    term = math.exp(k * math.log(mean) - mean - math.lgamma(k + 1))
+    total = 0.0
     while term > 1e-17 * total:
         total += term
         term, k = (term * mean / (k + 1), k + 1) if mean < count else (term * k / mean, k - 1)

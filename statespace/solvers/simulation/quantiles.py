@@ -33,16 +33,17 @@ def _pieces(law: Distribution) -> Array:
     if law._has_density():
         edges = np.r_[edges, 2.0 ** -np.arange(1, 101), 1 - 2.0 ** -np.arange(2, 46)]
     edges = np.unique(np.clip(edges, 0, 1))
-    lows, highs, done = edges[:-1], edges[1:], [np.array([[1.0, 0, 0, 0, 0, 0]])]
+    lows = edges[:-1]
+    highs = edges[1:]
+    done = [np.array([[1.0, 0, 0, 0, 0, 0]])]
     fit = np.linalg.inv(np.vander(_POINTS, increasing=True)).T
     while len(lows):
         x = np.r_[_POINTS, _CHECKS]
-        u, v = (
-            lows[:, None] + np.outer(highs - lows, x),
-            1 - highs[:, None] + np.outer(highs - lows, 1 - x),
-        )
+        u = lows[:, None] + np.outer(highs - lows, x)
+        v = 1 - highs[:, None] + np.outer(highs - lows, 1 - x)
         values = np.empty(u.shape)
-        values[u < 0.5], values[u >= 0.5] = law.ppf(u[u < 0.5]), law.isf(v[u >= 0.5])
+        values[u < 0.5] = law.ppf(u[u < 0.5])
+        values[u >= 0.5] = law.isf(v[u >= 0.5])
         level = values[:, 1:2]
         coefficients = (values[:, :4] - level) @ fit + level * [1, 0, 0, 0]
         miss = abs(coefficients @ np.vander(_CHECKS, 4, increasing=True).T - values[:, 4:])

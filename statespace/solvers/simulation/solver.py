@@ -8,17 +8,18 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from statespace.arrays import Array
-from statespace.distributions.law import SAME_INSTANT
-from statespace.numerics.classes import has_cycle
-from statespace.numerics.krylov import bands
+from statespace.numerics.classes import has_cycle, recurrent_states
+from statespace.numerics.times import SAME_INSTANT, bands
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 from statespace.solvers.simulation import surrogate, tables
 from statespace.solvers.simulation.campaign import Campaign, Job, Tally
-from statespace.solvers.simulation.events import Guidance
+from statespace.solvers.simulation.tables import Guidance
 
 _TOTAL, _RATE = 0, 1
+_FOR_EVER = np.array([math.inf])
 #: A run for the long run is measured over so many times its warm-up.
 _WINDOW = 6
 #: No failure in n runs bounds its chance by this over n, with 97.5% confidence.
@@ -30,6 +31,7 @@ class Simulation(Solver):
     or misses the tolerance."""
 
     default_rtol = 1e-3
+    is_statistical = True
 
     def obstacle(self, question: Question) -> str | None:
         return None
@@ -48,7 +50,7 @@ class Simulation(Solver):
         jitter: float = 0.0,
     ) -> Tally:
         process = self.process
-        final = tables.recurrent(process) if times[-1] == math.inf else np.diff(process.indptr) == 0
+        final = recurrent_states(process.links()) if times[-1] == math.inf else process.absorbing
         score = tables.score(process, reward, times * (1 + SAME_INSTANT), jitter, final)
         seed = np.random.SeedSequence(goal.seed).generate_state(4, np.uint64)
         job = Job(*self._model, score, guidance, seed)
@@ -57,13 +59,11 @@ class Simulation(Solver):
     def _answer(self, tally: Tally, goal: Goal, most: Array, exact: Array | bool = False) -> Answer:
         """`most` is the most by which one run could differ from those seen."""
         unseen = ~tally.vary & ~np.asarray(exact) & (most > 0)
-        error = np.where(
-            unseen, _NONE_SEEN * most / max(tally.runs, 1), tally.error * ~np.asarray(exact)
-        )
+        bound = _NONE_SEEN * most / max(tally.runs, 1)
+        error = np.where(unseen, bound, np.where(exact, 0, tally.error))
+        missed = error > goal.allowed(tally.value)
         caveat = ""
-        if unseen.any() and (
-            not tally.vary.any() or (error > goal.allowed(tally.value))[unseen].any()
-        ):
+        if unseen.any() and (not tally.vary.any() or missed[unseen].any()):
             caveat = (
                 f"No failure or other change was seen in {tally.runs:,} runs: the error is a bound."
             )
@@ -72,21 +72,19 @@ class Simulation(Solver):
                 f"Its {goal.seconds:g} seconds ran out after {tally.runs:,} runs: give it more "
                 "`seconds`, or a wider `rtol`."
             )
-        elif goal.rtol and (error > goal.allowed(tally.value)).any():
+        elif goal.rtol and missed.any():
             caveat = f"{tally.runs:,} runs are too few for the tolerance."
         return Answer(tally.value, error, caveat)
 
     def _range(self, reward: Reward, span: Array | float) -> Array:
         """A rough bound on how much one run's total over a `span` of time can differ by."""
         events = 0 if reward.per_event is None else abs(reward.per_event).max(axis=0, initial=0)
-        high, low = (
-            np.asarray(x.todense() if hasattr(x, "todense") else x).ravel()
-            for x in (reward.per_time.max(axis=0), reward.per_time.min(axis=0))
-        )
-        return np.asarray((high - low) * span + events)
+        rates = sparse.csc_array(reward.per_time)
+        widths = (rates.max(axis=0) - rates.min(axis=0)).toarray().ravel()
+        return np.asarray(widths * span + events)
 
     def long_run(self, reward: Reward, goal: Goal) -> Answer:
-        final = np.diff(self.process.indptr) == 0
+        final = self.process.absorbing
         if not has_cycle(self.process.links()):  # then nothing need be left to chance
             ends = Reward(reward.per_time[final]).dense().astype(float)
             if (ends == ends[0]).all():
@@ -95,7 +93,8 @@ class Simulation(Solver):
         if not math.isfinite(warm_up):
             nothing = np.full(reward.columns, np.nan)
             return Answer(nothing, nothing, "A clock has an infinite mean, so runs never settle.")
-        span, guidance = _WINDOW * warm_up, surrogate.guidance(self.process, reward, math.inf)
+        span = _WINDOW * warm_up
+        guidance = surrogate.guidance(self.process, reward, math.inf)
 
         def statistic(means: Array) -> Array:
             return np.asarray((means[..., 1, _TOTAL, :] - means[..., 0, _TOTAL, :]) / span)
@@ -121,7 +120,8 @@ class Simulation(Solver):
         goal: Goal,
     ) -> Answer:
         """Scouts aim at the latest time, so times at which the reward is rare are asked apart."""
-        first, groups = int(t[0] == 0), list[tuple[slice, Guidance]]()
+        first = int(t[0] == 0)
+        groups: list[tuple[slice, Guidance]] = []
         for group in bands(t[first:], 4):
             some = slice(group.start + first, group.stop + first)
             guidance = surrogate.guidance(self.process, reward, t[some][-1])
@@ -132,9 +132,8 @@ class Simulation(Solver):
             some, guidance = groups.pop() if groups else (slice(0, 1), surrogate.NO_GUIDANCE)
             groups.append((slice(0, some.stop), guidance))
         share = replace(goal, seconds=goal.seconds / len(groups))
-        value, error, caveats = zip(
-            *(ask(reward, t[s], share, g) for s, g in groups[::-1]), strict=True
-        )
+        answers = [ask(reward, t[some], share, guidance) for some, guidance in reversed(groups)]
+        value, error, caveats = zip(*answers, strict=True)
         return Answer(np.concatenate(value), np.concatenate(error), max(caveats))
 
     def _level(self, reward: Reward, t: Array, goal: Goal, guidance: Guidance) -> Answer:
@@ -164,15 +163,14 @@ class Simulation(Solver):
         clear = abs(t[:, None] - corners).min(axis=1)
         step = np.minimum(min(widths), t) / 12
         beside = clear < step / 100
-        middle, step = (
-            t + beside * step / 20,
-            np.where(beside, step / 100, np.minimum(step, clear / 2.1)),
-        )
+        middle = t + beside * step / 20
+        step = np.where(beside, step / 100, np.minimum(step, clear / 2.1))
         times, index = np.unique(middle + np.outer([-2, -1, 1, 2], step), return_inverse=True)
         start = reward.rate_at_start(self.process) if t[0] == 0 else 0.0
         if t[-1] == 0:
             return Answer(np.array([start]), np.zeros((1, reward.columns)))
-        exact, step = t[:, None] == 0, np.maximum(step, 1e-300)[:, None]
+        exact = t[:, None] == 0
+        step = np.maximum(step, 1e-300)[:, None]
 
         def statistic(means: Array) -> Array:
             a, b, c, d = (means[..., row, _TOTAL, :] for row in index.reshape(4, -1))
@@ -182,8 +180,9 @@ class Simulation(Solver):
         return self._answer(tally, goal, self._range(reward, step) / step, exact)
 
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
-        process, recurrent = self.process, tables.recurrent(self.process)
-        rates = reward._replace(per_time=reward.dense())
+        process = self.process
+        recurrent = recurrent_states(self.process.links())
+        rates = reward.densified()
         ends = (recurrent[process.target] & ~recurrent[process.source])[:, None] * 1.0
         endless = rates.rates(process)[recurrent].any(axis=0)
         if not endless.any() and (answer := self._until_rare_failure(rates, ends, goal)):
@@ -196,12 +195,10 @@ class Simulation(Solver):
         if endless.any():  # only whether a run stays up for ever matters
             stays = Reward(rates.per_time * recurrent[:, None])
             guidance = surrogate.guidance(process, stays, math.inf)
-            tally = self._tally(
-                stays, np.array([math.inf]), statistic, replace(goal, rtol=1), guidance
-            )
+            tally = self._tally(stays, _FOR_EVER, statistic, replace(goal, rtol=1), guidance)
             if (tally.value != 0).all():
                 return Answer(tally.value * math.inf, np.zeros(reward.columns))
-        tally = self._tally(rates, np.array([math.inf]), statistic, goal, surrogate.NO_GUIDANCE)
+        tally = self._tally(rates, _FOR_EVER, statistic, goal, surrogate.NO_GUIDANCE)
         answer = self._answer(tally, goal, abs(tally.value))
         if endless.any():
             caveat = "The graph has states from which it never fails, though no run reached them."
@@ -221,9 +218,7 @@ class Simulation(Solver):
         pilot = replace(goal, runs=256, seconds=goal.seconds / 4)
         if not self._total(ending, times, pilot, surrogate.NO_GUIDANCE).value[-1, 0] < 0.3:
             return None
-        events = (
-            np.zeros((len(ends), reward.columns)) if reward.per_event is None else reward.per_event
-        )
+        events = reward.by_edge(self.process).toarray()
         both = Reward(np.pad(reward.per_time, ((0, 0), (0, 1))), np.hstack([events, ends]))
 
         def statistic(means: Array) -> Array:

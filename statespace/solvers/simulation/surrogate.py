@@ -16,7 +16,7 @@ from statespace.distributions.law import Distribution
 from statespace.numerics.classes import closed_classes
 from statespace.process.process import Process
 from statespace.solvers.interface import Reward
-from statespace.solvers.simulation.events import Guidance
+from statespace.solvers.simulation.tables import Guidance
 
 NO_GUIDANCE = Guidance(np.zeros(0), np.zeros(0))
 _RARE = 0.02

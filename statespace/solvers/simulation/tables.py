@@ -10,8 +10,7 @@ from scipy import sparse, special
 
 from statespace.arrays import Array
 from statespace.distributions.copulas import FGM, Clayton, Downton, Gaussian
-from statespace.numerics.classes import closed_classes
-from statespace.process.process import NO_CLOCKS, Dependence, Process
+from statespace.process.process import Dependence, Process
 from statespace.solvers.interface import Reward
 from statespace.solvers.simulation import quantiles
 
@@ -70,6 +69,13 @@ class Score(NamedTuple):
     final: Array
 
 
+class Guidance(NamedTuple):
+    """Each state's `rarity`, and its `promise` of reward; both empty for no scouts."""
+
+    rarity: Array
+    promise: Array
+
+
 def _ragged(rows: Iterable[Iterable[int]]) -> tuple[Array, Array]:
     lists = [sorted(row) for row in rows]
     return np.cumsum([0, *map(len, lists)]), np.array([x for row in lists for x in row], np.int64)
@@ -77,26 +83,29 @@ def _ragged(rows: Iterable[Iterable[int]]) -> tuple[Array, Array]:
 
 def rules(process: Process) -> Rules:
     """The graph of a process."""
-    size, slots = process.size, len(process.clocks) + 1
+    size = process.size
+    slots = len(process.clocks) + 1
     keys = process.source.astype(np.int64) * slots + process.clock + 1
-    entrants, order = np.union1d(keys, np.arange(size) * slots), np.argsort(keys, kind="stable")
+    entrants = np.union1d(keys, np.arange(size) * slots)
+    order = np.argsort(keys, kind="stable")
     outcome_from = np.append(np.searchsorted(keys[order], entrants), len(keys))
     if process.running:
         started = (process.held(to) - process.kept(e) for e, to in enumerate(process.target))
         starts = _ragged([*started, *map(process.held, range(size))])
     else:
-        starts = np.zeros(len(keys) + size + 1, np.int64), _ragged([NO_CLOCKS])[1]
+        starts = np.zeros(len(keys) + size + 1, np.int64), np.zeros(0, np.int64)
     return Rules(
-        np.cumsum(process.initial) / process.initial.sum(),
-        process.by_state(process.rate),
-        np.searchsorted(entrants, np.arange(size + 1) * slots),
-        entrants % slots - 1,
-        np.append(process.priority[order], 0.0)[outcome_from[:-1]],
-        outcome_from,
-        order,
-        np.where(process.clock < 0, process.rate, process.prob)[order],
-        process.target.astype(np.int64),
-        *starts,
+        initial=np.cumsum(process.initial) / process.initial.sum(),
+        total=process.by_state(process.rate),
+        entrant_from=np.searchsorted(entrants, np.arange(size + 1) * slots),
+        clock=entrants % slots - 1,
+        priority=np.append(process.priority[order], 0.0)[outcome_from[:-1]],
+        outcome_from=outcome_from,
+        outcome=order,
+        weight=np.where(process.clock < 0, process.rate, process.prob)[order],
+        target=process.target.astype(np.int64),
+        start_from=starts[0],
+        starts=starts[1],
     )
 
 
@@ -104,7 +113,9 @@ def laws(process: Process) -> Laws:
     """The laws and copulas of a process's clocks."""
     count = len(process.clocks)
     widest = max((len(group.clocks) for group in process.dependence), default=0) + 1
-    guide, tables, first = np.zeros((count, GUIDES + 1), np.int64), [np.zeros((0, 6))], 0
+    guide = np.zeros((count, GUIDES + 1), np.int64)
+    tables = [np.zeros((0, 6))]
+    first = 0
     for c, clock in process.used_clocks.items():
         tables.append(quantiles.pieces(clock.law))
         starts = tables[-1][:-1, quantiles.START]
@@ -112,7 +123,8 @@ def laws(process: Process) -> Laws:
         first += len(tables[-1])
     atoms = np.array([len(clock.law._atoms()[0]) > 0 for clock in process.clocks], dtype=bool)
     family, parameter = np.zeros(count, np.int64), np.zeros(count)
-    members, loadings = np.full((count, widest), -1), np.zeros((count, widest))
+    members = np.full((count, widest), -1)
+    loadings = np.zeros((count, widest))
     for group in process.dependence:
         own = list(group.clocks)
         family[own], parameter[own], factors = _copula(group)
@@ -131,14 +143,9 @@ def _copula(group: Dependence) -> tuple[int, float, Array]:
     return family, next(iter(copula._values.values())), np.zeros(0)
 
 
-def recurrent(process: Process) -> Array:
-    """A mask of the states in closed classes."""
-    return np.isin(np.arange(process.size), np.concatenate(closed_classes(process.links())))
-
-
 def score(process: Process, reward: Reward, times: Array, jitter: float, final: Array) -> Score:
     """What is to be added up."""
-    events = (len(process.target), reward.columns) if reward.per_event is None else reward.per_event
-    rows = sparse.vstack([sparse.csr_array(reward.per_time), sparse.csr_array(events)], "csr")
-    indptr, column = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+    rows = sparse.vstack([sparse.csr_array(reward.per_time), reward.by_edge(process)], "csr")
+    indptr = rows.indptr.astype(np.int64)
+    column = rows.indices.astype(np.int64)
     return Score(indptr, column, rows.data.astype(float), times.astype(float), float(jitter), final)

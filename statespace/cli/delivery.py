@@ -1,0 +1,95 @@
+"""Where the table of a study goes: to the terminal, to a file, and into a picture."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import typer
+
+from statespace import files, studies
+from statespace.cli.terminal import print_line, print_table, strict_json
+from statespace.errors import collected
+from statespace.formats.cells import guarded
+from statespace.model import Model
+from statespace.studies.arguments import is_wide
+
+_MOST_PRINTED = 2000
+_POINTS_DRAWN = 60
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write the table to a .csv or .json file.")
+]
+Picture = Annotated[
+    Path | None, typer.Option("--plot", help="Draw it in an .svg, .png or .pdf file.")
+]
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A command's options for output. A wrong path is refused before the work, not after it."""
+
+    output: Path | None
+    picture: Path | None
+    as_json: bool
+
+    def __post_init__(self) -> None:
+        for path, known in ((self.output, (".csv", ".json")), (self.picture, files.PICTURES)):
+            if path is not None:
+                files.extension(path, known, "write")
+                files.require_folder(path)
+
+    def table(self, table: Any) -> None:
+        """Write the table, and print it unless it has gone to a file."""
+        if self.output is not None and self.output.suffix.lower() == ".csv":
+            safe = table.map(lambda cell: guarded(cell) if isinstance(cell, str) else cell)
+            files.write(self.output, safe.to_csv(index=False))
+        elif self.output is not None:
+            files.write(self.output, strict_json(table.to_dict("records")) + "\n")
+        if self.as_json:
+            print(strict_json(table.to_dict("records")))
+        elif self.output is None:
+            _print(table)
+
+    def plot(self, table: Any) -> None:
+        """Draw a study's table, if a picture is wanted."""
+        if self.picture is not None:
+            from statespace.render import plots
+
+            plots.save_study(table, self.picture)
+
+    def plot_around(
+        self,
+        model: Model,
+        measure: str,
+        box: dict[str, tuple[float, float]],
+        point: dict[str, float],
+        value: float,
+    ) -> None:
+        """Draw the measure along each parameter, through a point that is marked."""
+        if self.picture is None:
+            return
+        from statespace.render import figures, plot
+
+        figure, all_axes = figures.panels(len(box))
+        for ax, (name, ends) in zip(all_axes, box.items(), strict=True):
+            along = (np.geomspace if is_wide(*ends) else np.linspace)(*ends, _POINTS_DRAWN)
+            grid = {name: sorted([*along, point[name]])}
+            with collected():
+                plot(studies.sweep(model.with_params(point), measure, grid), ax)
+            ax.plot(point[name], value, "o", color="black")
+        figures.save(figure, self.picture)
+
+
+def _print(table: Any) -> None:
+    formats = [".2g" if name == "error" else ".10g" for name in table.columns]
+    rows = (
+        [x if isinstance(x, str) else format(x, f) for x, f in zip(row, formats, strict=True)]
+        for row in table.head(_MOST_PRINTED).itertuples(index=False)
+    )
+    numeric = [k for k, kind in enumerate(table.dtypes) if pd.api.types.is_numeric_dtype(kind)]
+    print_table(list(table.columns), rows, right=numeric)
+    if (left_out := len(table) - _MOST_PRINTED) > 0:
+        print_line(f"{left_out:,} more rows are not shown. Write them all with -o FILE.csv.")

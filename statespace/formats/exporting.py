@@ -1,0 +1,106 @@
+"""A model as the numbered Markov chain that a model checker can read."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.errors import ModelError, listed
+from statespace.model import Model, parts_of
+from statespace.process.process import Process, markov_process
+
+
+def exported(model: Model, path: Path, losses: list[str]) -> Process:
+    """A model's chain, with plain words for names, and "init" and "down" as labels."""
+    declaration, process = parts_of(model)
+    if process.missing:
+        raise ModelError(next(iter(process.missing.values())))
+    if process.running:
+        names = process.names_of(process.used_clocks)
+        raise ModelError(f"{path}: it can hold only a Markov chain, and not the clocks {names}.")
+    if np.count_nonzero(process.initial) > 1:
+        raise ModelError(f"{path}: it cannot hold a random initial state. Save as .yaml.")
+    if declaration and any(str(name) != str(k) for k, name in enumerate(process.states)):
+        losses.append("the names of the states, which are numbered in their order")
+    if declaration and declaration.params:
+        params = listed(declaration.params)
+        losses.append(f"the parameters {params}, whose values have been written in")
+    own = [name for name in process.state_labels if name.casefold() != "down"]
+    labels = {
+        word: process.state_labels[name] for name, word in _words(own, losses, "init").items()
+    }
+    labels = {"init": process.initial > 0, **labels, "down": ~process.up}
+    rewards = _words(process.reward_names, losses)
+    actions = _words(process.event_labels, losses)
+    renamed = replace(
+        process,
+        state_labels={name: mask for name, mask in labels.items() if mask.any()},
+        edge_labels={
+            frozenset(actions[k] for k in key): x for key, x in process.edge_labels.items()
+        },
+        state_rewards={rewards[name]: x for name, x in process.state_rewards.items()},
+        edge_rewards={rewards[name]: x for name, x in process.edge_rewards.items()},
+    )
+    return _without_deadlocks(renamed)
+
+
+def _words(names: list[str], losses: list[str], *reserved: str) -> dict[str, str]:
+    """For each name, a distinct word of ASCII letters, digits and underscores."""
+    words: dict[str, str] = {}
+    taken = set(reserved)
+    for name in names:
+        word = re.sub(r"^(?=\d)|[^A-Za-z0-9_]", "_", name)
+        while word in taken or (word != name and word in names):
+            word += "_"
+        taken.add(word)
+        words[name] = word
+        if word != name:
+            losses.append(f"the name {name!r}, which is written {word}")
+    return words
+
+
+def _without_deadlocks(process: Process) -> Process:
+    """The chain with a self-loop on each state that is never left, as those tools want."""
+    stuck = np.flatnonzero(process.absorbing)
+
+    def looped(values: Array, added: Any = 0) -> Array:
+        return np.insert(values, process.indptr[stuck], added)
+
+    return markov_process(
+        range(process.size),
+        process.initial,
+        process.up,
+        process.indptr + np.searchsorted(stuck, np.arange(process.size + 1)),
+        looped(process.target, stuck),
+        looped(process.rate, 1),
+        state_labels=process.state_labels,
+        state_rewards=process.state_rewards,
+        edge_labels={key: looped(x) for key, x in process.edge_labels.items()},
+        edge_rewards={name: looped(x) for name, x in process.edge_rewards.items()},
+    )
+
+
+def labels_by_state(process: Process, names: list[str]) -> list[str]:
+    """For each state, the `names` of its labels, each with a space before it."""
+    texts = [""] * process.size
+    for name, mask in zip(names, process.state_labels.values(), strict=True):
+        for state in np.flatnonzero(mask).tolist():
+            texts[state] += f" {name}"
+    return texts
+
+
+def counted(process: Process, losses: list[str]) -> dict[str, Array]:
+    """The rewards of the edges, with one more that counts each label."""
+    rewards = dict(process.edge_rewards)
+    for label in process.event_labels:
+        name = f"{label}_count" if label in rewards or label in process.state_rewards else label
+        rewards[name] = np.sum(
+            [x for key, x in process.edge_labels.items() if label in key], axis=0
+        )
+        losses.append(f"the edge label {label!r}, which is counted by the reward {name!r}")
+    return rewards

@@ -1,0 +1,27 @@
+"""Arrays of times: which count as one instant, and which can be worked on together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from statespace.arrays import Array
+
+#: Times within this of each other, relatively, are the same instant.
+SAME_INSTANT = 1e-12
+
+
+def distinct(times: Array) -> Array:
+    """The times in order, with the first of each run that counts as one instant."""
+    times = np.unique(times)
+    return np.asarray(times[np.diff(times, prepend=-np.inf) > SAME_INSTANT * times])
+
+
+def bands(t: Array, ratio: float) -> Iterator[slice]:
+    """Ascending positive times in groups, each within a `ratio`, the latest first."""
+    last = len(t)
+    while last:
+        first = int(np.searchsorted(t, t[last - 1] / ratio))
+        yield slice(first, last)
+        last = first

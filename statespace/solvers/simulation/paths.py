@@ -1,0 +1,174 @@
+"""One path of the process, compiled: its clocks, its events, and what it earns."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from statespace.arrays import Array
+from statespace.numerics.compiled import compiled, inlined
+from statespace.numerics.times import SAME_INSTANT
+from statespace.solvers.simulation import draws
+from statespace.solvers.simulation.tables import Guidance, Laws, Rules, Score
+
+#: A path's row: its state, time, weight and next time to report at; the rarity at which it ends,
+#: and at which it earns again; and the promise of the scouts that it has considered.
+STATE, NOW, WEIGHT, BIN, ENDS, MUTED, PROMISE, FIELDS = range(8)
+#: Its rows for the clocks: time left, time drawn, latent value, and latent value waiting.
+LEFT, DRAWN, LATENT, WAITING, CLOCK_FIELDS = range(5)
+#: The fields of a thread's report, and the faults that it can tell of.
+RUNS, EVENTS, FAULT, FAULTY_STATE, FIRST_CLOCK, SECOND_CLOCK, REPORT = range(7)
+ABANDONED, TIE, NO_TIME_PASSES = 1, 2, 3
+
+
+class Space(NamedTuple):
+    """What one thread works in: a stack of paths, and the chances of a state's edges."""
+
+    paths: Array
+    clocks: Array
+    chances: Array
+    rng: Array
+    report: Array
+
+
+def new_space(rules: Rules, laws: Laws, guidance: Guidance) -> Space:
+    """Room for one thread. The padding keeps threads off each other's cache lines."""
+    degree = int(np.diff(rules.outcome_from[rules.entrant_from]).max())
+    depth = degree + 200 if len(guidance.rarity) else 8
+    clocks = np.zeros((depth, CLOCK_FIELDS, len(laws.family) + laws.members.shape[1]))
+    rng = np.zeros(32, np.uint64)[14:18]
+    report = np.zeros(32, np.int64)[12 : 12 + REPORT]
+    return Space(np.zeros((depth, FIELDS)), clocks, np.zeros(degree), rng, report)
+
+
+@inlined
+def start_clocks(rules: Rules, laws: Laws, row: int, clocks: Array, rng: Array) -> None:
+    """Start some clocks. Those with a value waiting take it before any joint draw is made."""
+    late = False
+    for k in range(rules.start_from[row], rules.start_from[row + 1]):
+        c = rules.starts[k]
+        if laws.family[c]:
+            clocks[LATENT, c], clocks[WAITING, c] = clocks[WAITING, c], math.nan
+            late = True
+        else:
+            clocks[LEFT, c] = clocks[DRAWN, c] = draws.quantile(laws, c, draws.uniform(rng))
+    if late:
+        _start_dependent(rules, laws, row, clocks, rng)
+
+
+@compiled
+def _start_dependent(rules: Rules, laws: Laws, row: int, clocks: Array, rng: Array) -> None:
+    for c in rules.starts[rules.start_from[row] : rules.start_from[row + 1]]:
+        if laws.family[c]:
+            if math.isnan(clocks[LATENT, c]):
+                if math.isnan(clocks[WAITING, c]):
+                    draws.draw_jointly(laws, c, rng, clocks[WAITING])
+                clocks[LATENT, c], clocks[WAITING, c] = clocks[WAITING, c], math.nan
+            u = draws.uniform_given(laws, c, clocks[LATENT, c], rng)
+            clocks[LEFT, c] = clocks[DRAWN, c] = draws.quantile(laws, c, u)
+
+
+@inlined
+def first_to_ring(
+    rules: Rules, state: int, clocks: Array, wait: float, but: int
+) -> tuple[int, float]:
+    """The entrant that rings first, leaving one out, and when. The rates ring after `wait`."""
+    winner = rules.entrant_from[state]
+    wait = math.inf if but == winner else wait
+    for entrant in range(winner + 1, rules.entrant_from[state + 1]):
+        if clocks[LEFT, rules.clock[entrant]] < wait and entrant != but:
+            winner = entrant
+            wait = clocks[LEFT, rules.clock[entrant]]
+    return winner, wait
+
+
+@compiled
+def settle_ties(
+    rules: Rules, laws: Laws, state: int, winner: int, clocks: Array, report: Array
+) -> int:
+    """Of the clocks that ring with the winner, the one of highest priority."""
+    first, rival = rules.clock[winner], -1
+    wait, blur = clocks[LEFT, first], clocks[DRAWN, first]
+    for entrant in range(rules.entrant_from[state] + 1, rules.entrant_from[state + 1]):
+        c = rules.clock[entrant]
+        together = clocks[LEFT, c] - wait <= SAME_INSTANT * max(blur, clocks[DRAWN, c])
+        if together and laws.has_atoms[c] and c != first:
+            clocks[LEFT, c] = wait
+            if rules.priority[entrant] > rules.priority[winner]:
+                winner, rival = entrant, -1
+            elif rules.priority[entrant] == rules.priority[winner]:
+                rival = c
+    if rival >= 0:
+        report[FAULT], report[FAULTY_STATE] = TIE, state
+        report[FIRST_CLOCK], report[SECOND_CLOCK] = rules.clock[winner], rival
+    return winner
+
+
+@inlined
+def outcome_of(rules: Rules, entrant: int, total: float, rng: Array) -> int:
+    """One of an entrant's outcomes, drawn by weights that add up to `total`."""
+    k = rules.outcome_from[entrant]
+    last = rules.outcome_from[entrant + 1] - 1
+    if k < last:
+        left = draws.uniform(rng) * total
+        while k < last and left > rules.weight[k]:
+            left, k = left - rules.weight[k], k + 1
+    return int(k)
+
+
+@inlined
+def _add(score: Score, row: int, sums: Array, index: int, part: int, weight: float) -> None:
+    for k in range(score.indptr[row], score.indptr[row + 1]):
+        sums[index, part, score.column[k]] += weight * score.amount[k]
+
+
+@inlined
+def first_not_before(times: Array, low: int, time: float) -> int:
+    """The first of the times, from `low` on, that is not before this one."""
+    high = len(times) if times[low] < time else low
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if times[middle] < time else (low, middle)
+    return low
+
+
+@inlined
+def stay(score: Score, state: int, path: Array, until: float, sums: Array) -> None:
+    """Earn for a stay. The total at the i-th time t is Σ sums[:i+1, 0] + t Σ sums[:i+1, 1]."""
+    first = int(path[BIN])
+    now = path[NOW]
+    weight = path[WEIGHT]
+    last = len(score.times) if until == math.inf else first_not_before(score.times, first, until)
+    if first == last:
+        _add(score, state, sums, first, 0, weight * (until - now))
+        return
+    _add(score, state, sums, first, 0, -weight * now)
+    _add(score, state, sums, first, 1, weight)
+    if last < len(score.times):
+        _add(score, state, sums, last, 0, weight * until)
+        _add(score, state, sums, last, 1, -weight)
+
+
+@inlined
+def fire(
+    rules: Rules,
+    laws: Laws,
+    score: Score,
+    edge: int,
+    wait: float,
+    path: Array,
+    clocks: Array,
+    rng: Array,
+    sums: Array,
+) -> None:
+    """Let the time `wait` pass, and take an edge."""
+    state = int(path[STATE])
+    for entrant in range(rules.entrant_from[state] + 1, rules.entrant_from[state + 1]):
+        clocks[LEFT, rules.clock[entrant]] -= wait
+    path[STATE], path[NOW] = rules.target[edge], path[NOW] + wait
+    path[BIN] = index = first_not_before(score.times, int(path[BIN]), path[NOW])
+    if path[MUTED] < 0 and path[NOW] != 0 and index < len(score.times):
+        _add(score, len(rules.total) + edge, sums, index, 0, path[WEIGHT])
+    start_clocks(rules, laws, edge, clocks, rng)

@@ -1,0 +1,92 @@
+"""Holding a solver's answer to the tolerance, and saying so when it misses."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from statespace.arrays import TINY, Array
+from statespace.errors import AccuracyWarning, warn
+from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
+
+#: Near break-even, a profit is held to rtol of this share of its gains and losses together.
+_LEAST_SHARE = 1e-3
+
+
+class Result(NamedTuple):
+    """An answer, the method that gave it, and the error that would have met the tolerance."""
+
+    answer: Answer
+    method: str
+    allowed: Array
+
+    @property
+    def ratios(self) -> Array:
+        """The ratio of each error to what is allowed."""
+        with np.errstate(all="ignore"):
+            ratios = np.asarray(self.answer.error / (self.allowed + TINY), dtype=float)
+        return np.where(np.isnan(ratios), np.inf, ratios)
+
+    @property
+    def is_met(self) -> bool:
+        """Whether every error is within the tolerance."""
+        return bool((self.ratios <= 1).all())
+
+
+class Task(NamedTuple):
+    """A question about a reward; `t` is None if the question takes no times."""
+
+    question: Question
+    reward: Reward
+    t: Array | None
+
+    def nothing(self) -> Answer:
+        """The answer where nothing is earned, or no time is asked about."""
+        times = () if self.t is None else (len(self.t),)
+        return Answer(*np.zeros((2, *times, self.reward.columns)))
+
+
+def computed(solver: Solver, method: str, task: Task, goal: Goal) -> Result:
+    """Ask for gains and losses apart, since deterministic solvers rely on nothing cancelling."""
+    parts = [part for part in task.reward if isinstance(part, np.ndarray)]
+    if not any((part < 0).any() for part in parts):
+        found = solver.ask(*task, goal)
+        return Result(found, method, goal.allowed(found.value))
+    apart = Reward(*(np.hstack([part * (part > 0), -part * (part < 0)]) for part in parts))
+    asked = goal
+    for _ in range(2):
+        value, error, caveat = solver.ask(task.question, apart, task.t, asked)
+        gains, losses = np.split(value, 2, axis=-1)
+        net = Answer(gains - losses, np.add(*np.split(error, 2, axis=-1)), caveat)
+        allowed = goal.allowed(np.maximum(abs(net.value), _LEAST_SHARE * (gains + losses)))
+        result = Result(net, method, allowed)
+        if result.is_met:
+            break
+        share = float(np.min(allowed / goal.allowed(gains + losses)))
+        asked = replace(goal, rtol=goal.rtol * share / 2, atol=goal.atol / 2)
+    return result
+
+
+def sampled(solver: Solver, method: str, task: Task, goal: Goal) -> Result:
+    """Ask a statistical solver, whose answer misses the tolerance exactly if it has a caveat."""
+    found = task.nothing() if task.reward.is_nothing else solver.ask(*task, goal)
+    if not found.caveat:
+        return Result(found, method, 2 * found.error)
+    allowed = goal.allowed(np.nan_to_num(found.value, posinf=0, neginf=0))
+    return Result(found, method, allowed if (found.error > allowed).any() else 0 * allowed)
+
+
+def warn_if_missed(result: Result, measure: str, t: Array | None) -> None:
+    """Issue an `AccuracyWarning` if an answer has missed its tolerance."""
+    if result.is_met:
+        return
+    value, error, caveat = result.answer
+    worst = np.unravel_index(np.argmax(result.ratios), value.shape)
+    where = "" if t is None else f" at t = {float(t[worst[0]]):g}"
+    warn(
+        f"{measure}{where} is {float(value[worst]):.6g} ± {float(error[worst]):.2g} by method "
+        f"{result.method!r}. {caveat or 'That misses the tolerance.'}",
+        AccuracyWarning,
+    )

@@ -1,0 +1,35 @@
+"""Checks of what a study is told about the parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from statespace.errors import ModelError, shown
+from statespace.model import Model, parts_of
+from statespace.process import parameters
+
+
+def require_parameters(model: Model, names: Iterable[object]) -> None:
+    """Refuse names that the model does not use."""
+    declaration = parts_of(model)[0]
+    parameters.require_parameters(names, declaration.names() if declaration else ())
+
+
+def interval(given: Any, role: str) -> tuple[float, float]:
+    """Two finite numbers, the lesser first."""
+    try:
+        low, high = sorted(map(float, given))
+        if isinstance(given, str) or not 0 < high - low < math.inf:
+            raise ValueError
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"{role} must be two different, finite numbers, not {shown(given)}."
+        ) from None
+    return low, high
+
+
+def is_wide(low: float, high: float) -> bool:
+    """Whether an interval is better searched, and drawn, on a logarithmic scale."""
+    return 0 < 30 * low < high
