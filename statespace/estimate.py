@@ -122,7 +122,9 @@ class Curve(np.ndarray[Any, np.dtype[np.float64]]):
         )
 
     def __repr__(self) -> str:
-        values, t = (np.array2string(np.asarray(x), separator=", ") for x in (self, self.t))
+        values, t = (
+            np.array2string(np.asarray(x), separator=", ", threshold=12) for x in (self, self.t)
+        )
         error = self.error.max(initial=0)
         return f"Curve({values}, t={t}, error<={error:.2g}, method={self.method!r})"
 

@@ -89,7 +89,7 @@ class Model:
         rates : SciPy sparse or NumPy matrix
             The rates between states, with a diagonal of zeros or that of a generator.
         down : array_like
-            A mask of the down states, or their indices.
+            A mask of the down states (true or 1 for each), or their indices.
         initial : int or array_like
             The index of the first state, or the probability of each.
 
@@ -141,13 +141,15 @@ class Model:
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
-        return f"<Model{name}: {self.kind}, {self._process.size} states>"
+        return (
+            f"<Model{name}: {self.kind}, {len(self.states)} states, from {self._process.start()}>"
+        )
 
     def _asking(self, options: Options) -> AbstractContextManager[Asking]:
         return numerically(self._declaration, self._process, options)
 
     def mtsf(self, **options: Unpack[Options]) -> Estimate:
-        """Mean time to system failure: to the first down state; `inf` if that is not certain.
+        """Mean time to system failure (MTTF): to the first down state; `inf` if that is uncertain.
 
         Examples
         --------

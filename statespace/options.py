@@ -30,9 +30,9 @@ class Options(TypedDict, total=False):
 _RANGES: dict[str, tuple[Any, float, float, str]] = {
     "rtol": (Real, 0, 1, "a number between 0 and 1"),
     "seconds": (Real, 0, math.inf, "a positive number"),
-    "runs": (Integral, 1, 2**62, "a whole number, 2 or more"),
-    "digits": (Integral, 0, 10_001, "a whole number from 1 to 10,000"),
-    "seed": (Integral, -1, math.inf, "a whole number, 0 or more"),
+    "runs": (Integral, 1, 2**62, "an integer, 2 or more"),
+    "digits": (Integral, 0, 10_001, "an integer from 1 to 10,000"),
+    "seed": (Integral, -1, math.inf, "an integer, 0 or more"),
 }
 
 
@@ -40,8 +40,9 @@ def check_options(options: Mapping[str, Any]) -> None:
     """Refuse an unknown option as Python would, and a wrong value with one of our errors."""
     for name, value in options.items():
         if name not in Options.__annotations__:
-            hint = did_you_mean(name, Options.__annotations__)
-            raise TypeError(f"a measure takes no argument {name!r}.{hint}")
+            hint = did_you_mean(name, Options.__annotations__, closeness=0.7)
+            hint = hint or " A time is t, and parameters are set by with_params."
+            raise TypeError(f"this measure takes no argument {name!r}.{hint}")
         if name in _RANGES and value is not None:
             kind, low, high, wanted = _RANGES[name]
             if not (isinstance(value, kind) and low < value < high):
@@ -53,11 +54,15 @@ def check_options(options: Mapping[str, Any]) -> None:
 def read_times(t: Any) -> tuple[Array, Array]:
     """The distinct times in order, and the index into them of each time as it was given."""
     try:
-        if t is None or np.iscomplexobj(t) or isinstance(t, str | bool):
+        given = np.asarray(list(t) if isinstance(t, Iterator) else t)
+        if t is None or given.dtype.kind not in "iufO":  # so no date is read as its ticks
             raise TypeError
-        times = np.asarray(list(t) if isinstance(t, Iterator) else t, dtype=float)
+        times = given.astype(float)
     except (TypeError, ValueError, OverflowError):
-        raise ModelError(f"t must be a number or an array of numbers, not {shown(t)}.") from None
+        raise ModelError(
+            "t must be a number or an array of numbers, in the model's unit of time, "
+            f"not {shown(t)}."
+        ) from None
     if (wrong := ~((times >= 0) & np.isfinite(times))).any():
         value = times[wrong].flat[0]
         hint = " For the long run, leave t out." if value == math.inf else ""

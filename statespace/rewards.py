@@ -50,7 +50,15 @@ def failures(process: Process) -> Reward:
 
 def time_in(process: Process, of: Any) -> Reward:
     """1 per unit time in the states selected."""
-    return _reward(process, process.selector.mask(of))
+    try:
+        return _reward(process, process.selector.mask(of))
+    except ModelError:
+        if isinstance(of, str) and of in process.event_labels and of not in process.state_labels:
+            raise ModelError(
+                f"{of!r} is not a state or a label of states. It labels edges: ask for its "
+                "frequency or its count, or price it in per_event."
+            ) from None
+        raise
 
 
 def each_state(process: Process) -> Reward:
@@ -73,6 +81,8 @@ def _event_counts(process: Process, of: Any) -> Array:
             hint = suggestion(label, known)
             if isinstance(label, str) and label in process.state_labels:
                 hint = " It labels states: ask for its probability, or the time in it."
+            elif label in ("up", "down") or process.selector.position(label) is not None:
+                hint = " To count visits or failures, give a label to the edges that make them."
             raise ModelError(f"{shown(label)} is not a label of edges.{hint}")
     counts = np.zeros(len(process.target), dtype=process.rate.dtype)
     for together, amounts in process.edge_labels.items():

@@ -124,6 +124,7 @@ def _with_error(value: Estimate) -> tuple[str, str]:
 
 
 def headline(model: Model) -> str:
-    """For example ``markov, 8 states (5 down)``."""
-    up = parts_of(model)[1].up
-    return f"{model.kind}, {len(up):,} states ({len(up) - int(up.sum()):,} down)"
+    """For example ``markov, 8 states (5 down), starting in 'S0'``."""
+    process = parts_of(model)[1]
+    counts = f"{process.size:,} states ({np.count_nonzero(~process.up):,} down)"
+    return f"{model.kind}, {counts}, starting in {process.start()}"

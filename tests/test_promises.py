@@ -44,8 +44,11 @@ def surface():
     yield from members("closed_form()", ss.closed_form(model))
     yield from members("draw()", ss.draw(model))
     yield from members("optimize()", ss.optimize(model, "mtsf", {"v": (1, 2)}))
+    yield from members("Unit", ss.Unit("a", "uniform(0, 1)"))
     yield from (f"option {name}" for name in Options.__annotations__)
-    for name, command in typer.main.get_command(cli._application([])).commands.items():
+    commands = typer.main.get_command(cli._application([]))
+    yield from (f"statespace {flag}" for option in commands.params for flag in option.opts)
+    for name, command in commands.commands.items():
         yield f"statespace {name}"
         yield from (
             f"statespace {name} {flag}"

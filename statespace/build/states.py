@@ -80,7 +80,7 @@ class Kind(NamedTuple):
             raise ModelError(
                 f"unit {unit.name!r}: a hot spare that may not start needs an exponential life."
             )
-        waiting = {"cold": None, "hot": life, "warm": unit.standby_life}[unit.standby]
+        waiting = life if unit.standby == "hot" else unit.standby_life
         repair = None if unit.repair is None or is_instant(unit.repair) else as_law(unit.repair)
         return cls(unit, positions, life, None if waiting is None else as_law(waiting), repair)
 

@@ -43,7 +43,7 @@ class Unit:
     _: KW_ONLY
     count: int = 1
     running: int | None = None
-    standby: str = "cold"
+    standby: str | None = None
     standby_life: Any = None
     switch: float | str = 1
     test_interval: float | str | None = None
@@ -67,7 +67,7 @@ class Unit:
                 if role == "life" or not left_out:
                     as_law(law)
         self._check_counts(problems)
-        if self.standby not in _STANDBY:
+        if self.standby not in (None, *_STANDBY):
             hint = did_you_mean(self.standby, _STANDBY)
             problems.add(
                 "standby", f"it is 'cold', 'warm' or 'hot', not {shown(self.standby)}.{hint}"
@@ -93,7 +93,7 @@ class Unit:
                 "count", f"it is a whole number from 1 to a million, not {shown(self.count)}."
             )
         elif self.running is None:
-            if self.standby != "cold" or self.switch != 1:
+            if self.standby is not None or self.switch != 1:
                 problems.add("running", "say how many run, so that the others can be spares.")
         elif not isinstance(self.running, Integral) or not 1 <= self.running <= self.count:
             problems.add("running", f"it is from 1 to count, not {shown(self.running)}.")

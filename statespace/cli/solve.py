@@ -16,7 +16,8 @@ def solve(
     model: arguments.ModelName,
     settings: arguments.Settings = None,
     at: Annotated[
-        str | None, typer.Option(metavar="T,T,...", help="The times for R(t) and P_up(t).")
+        list[str] | None,
+        typer.Option(metavar="T,T,...", help="Times for R(t) and P_up(t). Repeatable."),
     ] = None,
     method: arguments.Method = "auto",
     rtol: arguments.Rtol = None,
@@ -29,7 +30,7 @@ def solve(
     as_json: arguments.Json = False,
 ) -> None:
     """Print a model's MTSF, long-run measures and rewards, and R(t) and P_up(t)."""
-    times = None if at is None else arguments.values(at, "--at")
+    times = [t for text in at for t in arguments.values(text, "--at")] if at else None
     opened = arguments.open_model(model, settings, up, down)
     summary = summarise(opened, times, method=method, rtol=rtol, seed=seed, seconds=seconds)
     if as_json:

@@ -102,9 +102,9 @@ def optimize(
     }
     opened = arguments.open_model(model, settings, up, down)
     best = studies.optimize(opened, measure, box, goal=goal)
-    deliver.table(pd.DataFrame([best.params | {measure: float(best.value)}]))
+    deliver.table(pd.DataFrame([best.params | {measure: float(best.value), "goal": goal}]))
     if best.at_bounds:
-        typer.echo(f"The best lies at a bound of {', '.join(best.at_bounds)}.", err=True)
+        typer.echo(f"The {goal}imum lies at a bound of {', '.join(best.at_bounds)}.", err=True)
     deliver.plot_around(opened, measure, box, best.params, best.value)
 
 

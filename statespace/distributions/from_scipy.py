@@ -228,11 +228,12 @@ def wrapped(law: Any) -> SciPyLaw | None:
     """The law behind a SciPy object; None if the object is not one."""
     if not all(callable(getattr(law, name, None)) for name in ("support", "cdf", "mean")):
         return None
-    if getattr(law, "numargs", 0) or isinstance(law, type):
+    catalogue = _catalogue()
+    is_bare = any(law is other for other in catalogue.values())
+    if is_bare or getattr(law, "numargs", None) or isinstance(law, type):
         raise ModelError(f"scipy.stats.{getattr(law, 'name', law)} needs its arguments: call it.")
     if hasattr(law, "freeze"):
         law = law.freeze()
-    catalogue = _catalogue()
     family = getattr(law, "dist", None)
     if family is not None and type(catalogue.get(family.name)) is type(family):
         return named(law.dist.name, list(law.args), dict(law.kwds))

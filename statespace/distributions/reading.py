@@ -32,9 +32,10 @@ def as_law(value: object) -> Distribution:
         return _from_text(value)
     law = from_scipy.wrapped(value)
     if law is None:
-        raise ModelError(
-            f"{shown(value)} is not a distribution. A fixed time is 'deterministic(value)'."
-        )
+        hint = "Give one such as 'uniform(1, 2)' or Weibull(shape=2, scale=100)."
+        if isinstance(value, Number):
+            hint = "A fixed time is 'deterministic(value)'."
+        raise ModelError(f"{shown(value)} is not a distribution. {hint}")
     return law
 
 

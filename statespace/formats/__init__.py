@@ -55,6 +55,6 @@ def save(model: Model, path: PathLike) -> None:
     >>> import statespace as ss
     >>> save(ss.Model(ss.models.standby()), "standby.yaml")
     >>> load("standby.yaml")
-    <Model 'standby': markov, 3 states>
+    <Model 'standby': markov, 3 states, from 'all good'>
     """
     _format(path, "save").save(as_model(model), Path(path))

@@ -37,7 +37,7 @@ def model_of(
     if not isinstance(document, Mapping):
         what = "is empty" if is_blank(document) else "must have keys, such as 'transitions'"
         raise ModelError(f"{path}, line 1: it {what}.")
-    top = folded(document, TOP_KEYS, "", problems)
+    top = folded(document, TOP_KEYS, "", problems, gaps=True)
     if (version := str(top.pop("format", FORMAT))) not in (str(FORMAT), f"{FORMAT}.0"):
         raise ModelError(
             f"{path}, {place_of(top, 'format')}: it is in format {shown(version)}, but this "

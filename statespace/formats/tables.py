@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-from statespace.errors import ModelError, Problems, shown
+from statespace.errors import ModelError, Problems, listed, shown
 from statespace.formats.cells import Cell, Numerals, fits_a_cell
 from statespace.formats.reading import EDGE_KEYS, check_spellings
 from statespace.formats.values import Placed, decoded, encoded, flag, joined, split
@@ -54,6 +54,8 @@ def records(rows: Rows, required: Collection[str], problems: Problems) -> list[R
         if name and names.count(name) > 1:
             problems.add(cell.place, f"there are two columns {name!r}.")
         elif name not in _OURS and (hint := near_miss(name, "edge") or near_miss(name, "state")):
+            if name.casefold() == "initial":
+                hint = "the first state is the initial one, unless a sheet 'model' names another."
             problems.add(cell.place, hint)
             names[names.index(name)] = f"unread {name}"
     for row in rows[first + 1 :]:
@@ -67,6 +69,12 @@ def records(rows: Rows, required: Collection[str], problems: Problems) -> list[R
                 problems.add(cell.place, f"{shown(cell.text)} is in a column without a heading.")
         if record:
             found.append(record)
+    if any("to" in record for record in found) and not {"rate", "dist", "prob"} & set(names):
+        problems.add(
+            rows[first][0].place,
+            f"a column rate, dist or prob is wanted, beside {listed(filter(None, names))}.",
+        )
+        return []
     return found
 
 
@@ -120,6 +128,7 @@ def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Probl
         else:
             explicit.add(name := marks.pop("state"))
             add(name, marks.places["state"], marks)
+    on_a_sheet = set(explicit)
     for marks in rows:
         if "from" not in marks:
             problems.add(marks.place, "the row has no 'from'.")
@@ -134,7 +143,10 @@ def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Probl
             explicit.add(name := marks.pop("from"))
             add(name, marks.places["from"], marks)
     check_spellings(states.places, explicit, problems)
-    return Placed("", {"states": states, "transitions": transitions})
+    top = {"states": states, "transitions": transitions}
+    if on_a_sheet and on_a_sheet != states.keys() and transitions:  # as in a model file
+        top["initial"] = transitions[0]["from"]
+    return Placed("", top)
 
 
 def grid(

@@ -44,8 +44,13 @@ def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, Bare) and value in ("", "~", "null", "Null", "NULL"))
 
 
-def folded(item: object, known: Collection[str], place: str, problems: Problems) -> Placed:
-    """A mapping with our keys in lower case, and the values of the others given their types."""
+def folded(
+    item: object, known: Collection[str], place: str, problems: Problems, *, gaps: bool = False
+) -> Placed:
+    """A mapping with our keys in lower case, and the values of the others given their types.
+
+    Unless it may have `gaps`, a key needs a value: to YAML, ``{up:false}`` is one key without any.
+    """
     found = Placed(place_of(item) or place)
     if not isinstance(item, Mapping):
         if not is_blank(item):
@@ -56,7 +61,13 @@ def folded(item: object, known: Collection[str], place: str, problems: Problems)
         if name in found:
             problems.add(place_of(item, key), f"{name!r} is given twice.")
         found.places[name] = place_of(item, key) or place
-        if name not in known:
+        if isinstance(value, Bare) and not value and not gaps:
+            problems.add(
+                found.places[name],
+                f"{shown(str(key))} has no value. Write 'key: value' with the space, and a "
+                "list in [ ].",
+            )
+        elif name not in known:
             found[name] = typed(value)
         elif name in ("from", "to") or not is_blank(value):
             found[name] = _plain(value)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import openpyxl
 
 from statespace import files
-from statespace.errors import ModelError, Problems, did_you_mean, listed, shown
+from statespace.errors import ModelError, Problems, did_you_mean, listed, shown, warn
 from statespace.formats import tables
 from statespace.formats.cells import Cell, cleaned, column_name, fits_a_cell, guarded
 from statespace.formats.reading import model_of
@@ -99,6 +99,8 @@ def _records(path: Path, problems: Problems) -> dict[str, list[tables.Record]]:
         if role not in found:
             if hint := did_you_mean(title, _SHEETS, 0.8):
                 problems.add(f"sheet {title!r}", f"it would not be read.{hint}")
+            elif like := _looks_like(rows):
+                warn(f"In {path}, sheet {title!r} is not read. If it should be, name it {like!r}.")
             continue
         columns = _SHEETS.get(role, ("from", "to"))
         if role == "states" and tables.header_of(rows, columns) is None:
@@ -112,6 +114,13 @@ def _records(path: Path, problems: Problems) -> dict[str, list[tables.Record]]:
     if not found["transitions"] and len(found["states"]) != 1:
         raise ModelError(f"{path}, sheet {main!r}: it has no transitions.")
     return found
+
+
+def _looks_like(rows: tables.Rows) -> str | None:
+    """The sheet of ours whose columns these rows have."""
+    marked_states = [("states", ("state", mark)) for mark in ("up", "down", "labels")]
+    columns = [*marked_states, *((role, _SHEETS[role]) for role in ("parameters", "dependence"))]
+    return next((role for role, own in columns if tables.header_of(rows, own) is not None), None)
 
 
 def _with_transitions(sheets: dict[str, _Sheet], path: Path) -> str:
@@ -150,6 +159,8 @@ def load(path: Path, up: Any, down: Any) -> Model:
         if len(r) > 1 and {"name", "value"} <= r.keys()
     )
     extra = _pairs(entries, problems)
+    if any(key.casefold() == "initial" for key in extra):
+        document.pop("initial", None)
     document.update({key: value for key, value in extra.items() if key not in document})
     document.places.update(extra.places)
     return model_of(document, path, up, down, problems)

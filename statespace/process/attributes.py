@@ -15,6 +15,7 @@ from statespace.distributions.reading import as_law
 from statespace.errors import ModelError, shown
 from statespace.expressions import Quantity, quantity
 from statespace.process.declaration import Edge, Group, State
+from statespace.spelling import is_slip_of
 from statespace.syntax import NAME
 
 #: Takes the description of one problem.
@@ -75,7 +76,7 @@ def near_miss(key: str, owner: str) -> str | None:
     """What is wrong with a foreign attribute of a graph, state or edge that looks like ours."""
     word = key.strip().casefold()
     for ours in READERS[owner].keys() - {"name", "label"}:
-        if _SYNONYMS.get(word) == ours or _slip_of(ours, word):
+        if _SYNONYMS.get(word) == ours or is_slip_of(ours, word):
             return f"unknown attribute {shown(key)}. Did you mean {ours!r}?"
     if word == "label" and owner != "graph":
         return f"unknown attribute {shown(key)}. Did you mean 'labels'?"
@@ -84,16 +85,6 @@ def near_miss(key: str, owner: str) -> str | None:
             home = {"graph": "the graph", "state": "a state", "edge": "an edge"}[other]
             return f"{shown(key)} belongs on {home}."
     return None
-
-
-def _slip_of(ours: str, word: str) -> bool:
-    """Whether `word` is `ours`, but for one letter dropped, added or swapped with the next."""
-    if word == ours or len(ours) < 4:
-        return word == ours
-    short, long = sorted((ours, word), key=len)
-    dropped = (long[:i] + long[i + 1 :] for i in range(len(long)))
-    swapped = (ours[:i] + ours[i + 1] + ours[i] + ours[i + 2 :] for i in range(len(ours) - 1))
-    return len(long) - len(short) <= 1 and (short in dropped or word in swapped)
 
 
 def read(

@@ -8,11 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from statespace.errors import ModelError, Problems, did_you_mean, listed, shown, warn
+from statespace.errors import ModelError, Problems, did_you_mean, shown
 from statespace.expressions import Quantity, names_in, quantity
-from statespace.numerics.classes import reachable
 from statespace.process import attributes
 from statespace.process.binding import bind
 from statespace.process.declaration import (
@@ -26,6 +24,7 @@ from statespace.process.declaration import (
 from statespace.process.parameters import no_such_parameter
 from statespace.process.process import Process
 from statespace.process.selection import Selector, label_masks
+from statespace.process.slips import warn_of_slips
 
 Attributes = Mapping[Any, Any]
 
@@ -56,15 +55,18 @@ def declare(
     labels = label_masks([state.labels for state in declared])
     names = [state.name for state in declared]
     selector = Selector(names, labels, np.array([state.up for state in declared]))
+    transitions = tuple(_read_edges(edges, names, selector, problems))
     if up is not None or down is not None:
         with problems.at("up" if down is None else "down"):
             flags = selector.marked_up(up, down).tolist()
+            for edge in transitions:  # a state that takes no time need not be listed as up
+                flags[edge.source] |= edge.is_instant and up is not None
             declared = [s._replace(up=flag) for s, flag in zip(declared, flags, strict=True)]
     declaration = Declaration(
         name=str(ours.get("name", "")),
         subject=problems.subject,
         states=tuple(declared),
-        edges=tuple(_read_edges(edges, names, selector, problems)),
+        edges=transitions,
         initial=_read_initial(ours.get("initial"), names, selector, problems),
         params=values,
         dependence=_read_dependence(ours.get("dependence", ()), problems),
@@ -75,7 +77,7 @@ def declare(
     _check_clocks(declaration, problems)
     _check_instants(declaration, problems)
     process = bind(declaration, problems=problems)
-    _warn_of_unreachable(declaration)
+    warn_of_slips(declaration, initial_is_given="initial" in ours)
     return declaration, process
 
 
@@ -195,13 +197,3 @@ def _check_instants(declaration: Declaration, problems: Problems) -> None:
             problems.add(declaration.place(state), text)
         elif not state.up:
             problems.add(declaration.place(state), "it takes no time, so it cannot be down.")
-
-
-def _warn_of_unreachable(declaration: Declaration) -> None:
-    size = len(declaration.states)
-    ends = np.array([edge[:2] for edge in declaration.edges], dtype=int).reshape(-1, 2)
-    links = sparse.csr_array((np.ones(len(ends)), ends.T), shape=(size, size))
-    found = reachable(links, np.isin(np.arange(size), list(declaration.initial)))
-    if not found.all():
-        names = listed(declaration.states[position].name for position in np.flatnonzero(~found))
-        warn(f"In {declaration.subject}, no path leads from the initial state to {names}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -19,8 +20,10 @@ def from_graph(
 ) -> tuple[Declaration, Process]:
     """A checked snapshot of a directed graph."""
     if not isinstance(graph, nx.Graph):
-        hint = " To read a file, use load." if isinstance(graph, str) else ""
-        raise ModelError(f"a model is a networkx graph, not a {type(graph).__name__}.{hint}")
+        hint = " To read a file, use load." if isinstance(graph, str | os.PathLike) else ""
+        if hasattr(graph, "with_params"):
+            hint = " To change a model's parameters, use its with_params."
+        raise ModelError(f"a networkx graph is wanted, not a {type(graph).__name__}.{hint}")
     if not graph.is_directed():
         raise ModelError("the graph is undirected. Use networkx.DiGraph or MultiDiGraph.")
     states = ((name, given, "") for name, given in graph.nodes(data=True))

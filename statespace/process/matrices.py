@@ -28,8 +28,7 @@ def from_matrix(rates: Any, down: Any, initial: Any) -> Process:
     up = None
     start = None
     with problems.at("down"):
-        chosen = list(down) if isinstance(down, set | frozenset) else down
-        up = ~selector.mask(np.atleast_1d(chosen) if np.size(chosen) else [])
+        up = ~selector.mask(_down(down, size))
     with problems.at("initial"):
         start = _initial(initial, selector, size)
     problems.raise_if_any()
@@ -78,6 +77,15 @@ def _remove_diagonal(matrix: Matrix, problems: Problems) -> None:
             f"its diagonal is {diagonal[row]:.12g}, but must be 0 or minus the sum of the row's "
             f"rates, {-totals[row]:.12g}. If it is the columns that add up to 0, transpose it.",
         )
+
+
+def _down(given: Any, size: int) -> Any:
+    """A selection. A 0 or a 1 for each state is a mask: as indices it would make no sense."""
+    is_set = isinstance(given, set | frozenset)
+    chosen = np.atleast_1d(list(given) if is_set else given)
+    if size > 1 and not is_set and chosen.shape == (size,) and np.isin(chosen, (0, 1)).all():
+        return chosen.astype(bool)
+    return chosen if chosen.size else []
 
 
 def _initial(initial: Any, selector: Selector, size: int) -> Array:

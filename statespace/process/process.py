@@ -168,6 +168,10 @@ class Process:
         """The rank, in a tie, of each clock that runs in a state."""
         return {int(self.clock[edge]): self.priority[edge] for edge in self.edges_of(state)}
 
+    def start(self) -> str:
+        """The initial state, or the possible ones, as a message lists them."""
+        return listed((self.states[int(k)] for k in np.flatnonzero(self.initial)), most=3)
+
     def names_of(self, clocks: Iterable[int]) -> str:
         """Some clocks, as a message lists them."""
         return listed(self.clocks[clock].name for clock in sorted(clocks))

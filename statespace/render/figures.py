@@ -1,4 +1,4 @@
-"""Matplotlib figures that need no display, and their files."""
+"""Matplotlib figures, and their files."""
 
 from __future__ import annotations
 
@@ -12,8 +12,20 @@ def panels(count: int) -> tuple[Any, list[Any]]:
     """A figure that needs no display, with axes one above another."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.4, 0.8 + 2.9 * count), layout="constrained")
-    return figure, list(figure.subplots(count, squeeze=False)[:, 0])
+    figure = Figure()
+    return figure, _stacked(figure, count)
+
+
+def shown_panels(count: int) -> list[Any]:
+    """Such axes in a figure of pyplot's, which a notebook or ``pyplot.show`` displays."""
+    from matplotlib import pyplot
+
+    return _stacked(pyplot.figure(), count)
+
+
+def _stacked(figure: Any, count: int) -> list[Any]:
+    figure.set(size_inches=(6.4, 0.9 + 2.9 * count), layout_engine="constrained")
+    return list(figure.subplots(count, squeeze=False)[:, 0])
 
 
 def content(figure: Any, kind: str) -> bytes:

@@ -25,7 +25,8 @@ def plot(curves_or_table: Any, ax: Any = None, *, log: bool | None = None) -> An
     log : whether values are on a logarithmic scale. By default they are if most are below 0.001.
 
     A band shows the error where it is wide enough to see. A step that is far steeper than its
-    neighbours is drawn as a jump.
+    neighbours is drawn as a jump. Without `ax`, each measure of a study gets a panel of one
+    figure, and the first is given.
 
     Examples
     --------
@@ -35,17 +36,25 @@ def plot(curves_or_table: Any, ax: Any = None, *, log: bool | None = None) -> An
     """
     import pandas as pd
 
+    if ax is not None and not hasattr(ax, "plot"):
+        raise ModelError(
+            f"ax must be a Matplotlib axes, not {shown(ax)}. To write a file, use "
+            "plot(...).figure.savefig(path)."
+        )
     if isinstance(curves_or_table, pd.DataFrame | pd.Series):
-        painter = charts.for_table(curves_or_table)
-        given = curves_or_table
+        chart = charts.for_table(curves_or_table)
+        parts = _by_measure(curves_or_table) if ax is None else [curves_or_table]
     else:
-        painter = charts.curves
-        given = _labelled(curves_or_table)
-    if ax is None:
-        from matplotlib import pyplot
+        chart = charts.curves
+        parts = [_labelled(curves_or_table)]
+    all_axes = figures.shown_panels(len(parts)) if ax is None else [ax]
+    for part, own in zip(parts, all_axes, strict=True):
+        chart(own, part)
+        _finish(own, log)
+    return all_axes[0]
 
-        ax = pyplot.subplots(figsize=(6.4, 4), layout="constrained")[1]
-    painter(ax, given)
+
+def _finish(ax: Any, log: bool | None) -> None:
     lines = [line for line in ax.get_lines() if not line.get_label().startswith("_")]
     if lines and log is None:
         log = charts.are_tiny(np.concatenate([line.get_ydata() for line in lines]))
@@ -56,7 +65,6 @@ def plot(curves_or_table: Any, ax: Any = None, *, log: bool | None = None) -> An
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     ax.grid(alpha=0.25)
-    return ax
 
 
 def _labelled(given: Any) -> list[tuple[str, Curve]]:
@@ -75,13 +83,19 @@ def _labelled(given: Any) -> list[tuple[str, Curve]]:
     return [(curve.name if label is None else label, curve.ravel()) for label, curve in pairs]
 
 
+def _by_measure(table: Any) -> list[Any]:
+    """A study's table in parts, one for each of its measures: they have different units."""
+    study = table.attrs.get("study", {})
+    if study.get("kind") == "uncertainty":
+        return [table.loc[[measure]] for measure in table.index]
+    measures = [measure for measure in study.get("measures", ()) if measure in table]
+    others = ([other for other in measures if other != measure] for measure in measures)
+    return [table.drop(columns=columns) for columns in others] or [table]
+
+
 def save_study(table: Any, path: files.PathLike) -> None:
     """Write the plot of a study, with a panel for each measure."""
-    study, parts = table.attrs["study"], [table]
-    if study["kind"] == "sweep":
-        parts = [table[[*study["params"], measure]] for measure in study["measures"]]
-    elif study["kind"] == "uncertainty":
-        parts = [table.loc[[measure]] for measure in table.index]
+    parts = _by_measure(table)
     figure, all_axes = figures.panels(len(parts))
     for part, ax in zip(parts, all_axes, strict=True):
         plot(part, ax)

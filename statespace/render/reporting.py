@@ -61,7 +61,7 @@ def report(model: Model, path: files.PathLike, **options: Unpack[Options]) -> No
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{name}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{name}</h1>\n"
-        f'<p class="note">{headline(model)}</p>\n{cautions}\n{body}\n</body>\n</html>\n',
+        f'<p class="note">{html_text(headline(model))}</p>\n{cautions}\n{body}\n</body>\n</html>\n',
     )
     for note in dict.fromkeys(notes):
         warn(note, AccuracyWarning)

@@ -147,7 +147,7 @@ def sketch(model: Model, values: bool, shade: bool) -> Sketch:
             decades = max(-math.log10(shares[shares > 0].min()), 1)
             depth = 1 + math.log10(shares[k]) / decades if shares[k] > 0 else 0
             fill, lines = (
-                _blend("#ffffff", _DARKEST[shape], depth),
+                _blend(FILLS[shape], _DARKEST[shape], depth),
                 [*lines, _formula(f"{shares[k]:.3g}")],
             )
         nodes.append(Node(tuple(lines), shape, fill, k in dashed, k in declaration.initial))

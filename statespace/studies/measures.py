@@ -44,6 +44,10 @@ class Call:
 
 def read(measure: Measure) -> Callable[[Model], Any]:
     """The function behind a measure. Text is parsed, never run; a bare word in it is a name."""
+    if isinstance(getattr(measure, "__self__", None), Model):
+        raise ModelError(
+            f"give the measure by its name, {title(measure)!r}, and not as a method of one model."
+        )
     if callable(measure):
         return measure
     name, positional, named = _parsed(measure)

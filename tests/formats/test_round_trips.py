@@ -52,6 +52,7 @@ def test_every_known_model_comes_back_as_it_was_declared(extension, tmp_path):
 
 
 @pytest.mark.parametrize("extension", [*WHOLE, "csv", "tsv"])
+@pytest.mark.filterwarnings("ignore:.*is one label")
 def test_odd_names_stay_names(extension, tmp_path):
     g = nx.MultiDiGraph()
     for k, name in enumerate(ODD_NAMES):

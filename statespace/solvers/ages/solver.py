@@ -97,7 +97,7 @@ class Ages(Solver):
                 values = [*values[-3:], value]
                 noise = [*noise[-1:], error]
                 if len(values) >= 3:
-                    caution = 2 if level < 1 else 1  # coarse grids are erratic
+                    caution = 3 if level < 1 else 1  # coarse grids are erratic
                     latest = Answer(value, caution * _error(values, noise), _CAVEAT)
                     best = latest if best is None else _better(best, latest, goal)
                     if (best.error <= goal.allowed(best.value)).all():
@@ -158,5 +158,5 @@ def _error(values: list[Array], noise: list[Array]) -> Array:
     before = np.max([earlier, *(change / 4 for change in first)], axis=0)
     with np.errstate(all="ignore"):
         ratio = np.minimum(np.maximum(later - sum(noise), 0) / (before + 1e-300), 0.9)
-    error = 2 * np.maximum(later * np.maximum(1, ratio / (1 - ratio)), earlier / 6) + 2 * noise[-1]
+    error = 2 * np.maximum(later * np.maximum(1, ratio / (1 - ratio)), earlier / 3) + 2 * noise[-1]
     return np.asarray(np.nan_to_num(error, nan=np.inf, posinf=np.inf) + 1e-12 * abs(finite[-1]))
