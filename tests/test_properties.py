@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from systems import SEEDS, agree, any_law, measures, phase_law, random_graph, smooth_law
 
@@ -38,6 +38,7 @@ def test_the_regenerative_method_agrees_with_phases(seed):
 
 @FEWER
 @given(SEEDS)
+@example(42)  # three coarse grids agree with each other better than with the truth
 def test_the_grid_of_ages_agrees_with_phases(seed):
     model = ss.Model(random_graph(seed, "overlapping", phase_law))
     options = {"method": "ages", "rtol": 1e-3}

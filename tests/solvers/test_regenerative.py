@@ -98,3 +98,9 @@ def test_a_clock_over_ten_thousand_states():
         [(k, 0, {"dist": "deterministic(2)", "clock": "reset"}) for k in range(10_001)]
     )
     assert ss.Model(g).probabilities() @ np.arange(10_001) == pytest.approx(100, rel=1e-8)
+
+
+@pytest.mark.parametrize("repair", ["exponential(mean=1)", "uniform(0, 2)"])
+def test_an_mtsf_beyond_the_range_of_doubles_is_not_called_infinite_in_silence(repair):
+    with pytest.warns(ss.AccuracyWarning, match="finite, but beyond"):
+        assert cold_standby(1e-160, repair).mtsf() == np.inf  # it is about 1 / rate²

@@ -12,9 +12,18 @@ import numpy as np
 from statespace.arrays import Array
 from statespace.errors import MethodError
 from statespace.numerics import elimination
+from statespace.numerics.classes import recurrent_states
 from statespace.process.periods import Regeneration, regeneration, why_general
 from statespace.process.process import Process
-from statespace.solvers.interface import Answer, Goal, OnView, Question, Reward, Solver
+from statespace.solvers.interface import (
+    Answer,
+    Goal,
+    OnView,
+    Question,
+    Reward,
+    Solver,
+    total_or_endless,
+)
 from statespace.solvers.markov import Markov
 from statespace.solvers.regenerative.counting import counted
 from statespace.solvers.regenerative.curves import curve
@@ -82,7 +91,15 @@ class Regenerative(Solver):
 
         if self._is_large:
             return self._by_counting("until_failure", reward, goal)
-        return self._from_means(total, reward, goal)
+        found = self._from_means(total, reward, goal)
+        if np.isfinite(found.value).all():
+            return found
+        still = self.kernel(reward).at_zero()
+        endless = recurrent_states(still.moves[0]) @ still.earned[0] > 0
+        overflow = total_or_endless(found.value, 1.0, endless)
+        return overflow._replace(
+            error=np.where(np.isfinite(found.value), found.error, overflow.error)
+        )
 
     @property
     def _is_large(self) -> bool:
