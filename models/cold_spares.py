@@ -45,10 +45,14 @@ def cold_spares(
 
     Parameters
     ----------
-    n : the number of units: by default that of `lives`, or 3.
-    lives : a law or a failure rate for all units, or a list with one for each, in order of use.
-    copula : joins all the lives, in one draw.
-    b : the rate of the default lives.
+    n
+        The number of units: by default that of `lives`, or 3.
+    lives
+        A law or a failure rate for all units, or a list with one for each, in order of use.
+    copula
+        Joins all the lives, in one draw.
+    b
+        The rate of the default lives.
 
     Examples
     --------

@@ -31,10 +31,14 @@ def fgm_parallel(
 
     Parameters
     ----------
-    n : the number of units: by default that of `lives`, or 2.
-    lives : a law or a failure rate for all units, or a list with one for each.
-    alpha : the coefficient of every subset of two or more, from −1/(2ⁿ − n − 1) to 1/(n − 1).
-    lam : the rate of the default lives.
+    n
+        The number of units: by default that of `lives`, or 2.
+    lives
+        A law or a failure rate for all units, or a list with one for each.
+    alpha
+        The coefficient of every subset of two or more, from −1/(2ⁿ − n − 1) to 1/(n − 1).
+    lam
+        The rate of the default lives.
 
     Examples
     --------
@@ -84,10 +88,12 @@ def fgm_chain_mtsf(
 
     Parameters
     ----------
-    life : any continuous law, or a failure rate.
-    p : for n = 4 alone, the paper's free probability that the older unit survives again. The
-        paper then also gives the newer survivor the first survivor's residual law. By default
-        the true probability is used, and each survivor has its own residual law.
+    life
+        Any continuous law, or a failure rate.
+    p
+        For n = 4 alone, the paper's free probability that the older unit survives again. The paper
+        then also gives the newer survivor the first survivor's residual law. By default the true
+        probability is used, and each survivor has its own residual law.
 
     Examples
     --------

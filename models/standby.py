@@ -25,11 +25,16 @@ def standby(
 
     Parameters
     ----------
-    spare : "hot" (loaded), "warm" (lightly loaded) or "cold" (nonloaded).
-    rates : the failure rates of the main units, which become the parameters a1, a2, ...
-    b : the failure rate of a hot or a warm spare.
-    repair : any law, or None for no repair. It may use the parameter `v`.
-    v : the rate of the default repair.
+    spare
+        "hot" (loaded), "warm" (lightly loaded) or "cold" (nonloaded).
+    rates
+        The failure rates of the main units, which become the parameters a1, a2, ...
+    b
+        The failure rate of a hot or a warm spare.
+    repair
+        Any law, or None for no repair. It may use the parameter `v`.
+    v
+        The rate of the default repair.
 
     Examples
     --------

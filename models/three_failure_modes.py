@@ -34,12 +34,16 @@ def three_failure_modes(
 
     Parameters
     ----------
-    lam1, lam2, lam1p, lam2p : the rates of whole and partial failure of the main and helping unit.
-    lam_c, lam_h, w1 : the rates of catastrophe, of human error, and of the end of waiting.
-    chi, eta, phi1, w, psi1 : the repairs from S1 to S5. Each is a number, which is a rate, or
-        any law.
-    C1, C2 : the reward "profit" earns C1 per unit of up time, and costs C2 at all times.
-    s4_is_up : whether S4 counts as up, as it does in the paper's equation 6.
+    lam1, lam2, lam1p, lam2p
+        The rates of whole and partial failure of the main and helping unit.
+    lam_c, lam_h, w1
+        The rates of catastrophe, of human error, and of the end of waiting.
+    chi, eta, phi1, w, psi1
+        The repairs from S1 to S5. Each is a number, which is a rate, or any law.
+    C1, C2
+        The reward "profit" earns C1 per unit of up time, and costs C2 at all times.
+    s4_is_up
+        Whether S4 counts as up, as it does in the paper's equation 6.
 
     Examples
     --------

@@ -30,15 +30,20 @@ def three_unit(
 
     Parameters
     ----------
-    lam : the failure rate of A.
-    alpha1, alpha2, r : the parameters of Downton's law for the lives of B and C.
-    mu, beta1, beta2 : the repair rates of A, B and C.
-    K0, K1, K2 : the revenue per unit of up time, and the cost per unit of busy time and per
-        repair. They make up the rewards "profit1", K0·up − K1·busy, and "profit2",
-        K0·up − K2·repairs.
-    repair : any law for the repair of A, in place of the rate `mu`.
-    correlated : whether the lives of B and C are truly drawn together from Downton's law. They
-        keep the same means, and are paused while the system is down. The model is then simulated.
+    lam
+        The failure rate of A.
+    alpha1, alpha2, r
+        The parameters of Downton's law for the lives of B and C.
+    mu, beta1, beta2
+        The repair rates of A, B and C.
+    K0, K1, K2
+        The revenue per unit of up time, and the cost per unit of busy time and per repair. They
+        make up the rewards "profit1", K0·up − K1·busy, and "profit2", K0·up − K2·repairs.
+    repair
+        Any law for the repair of A, in place of the rate `mu`.
+    correlated
+        Whether the lives of B and C are truly drawn together from Downton's law. They keep the same
+        means, and are paused while the system is down. The model is then simulated.
 
     Examples
     --------

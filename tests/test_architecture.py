@@ -15,7 +15,7 @@ LAYERS = [
     {"render", "formats"},
     {"studies", "symbolic", "build", "summary"},
     {"model"},
-    {"asking", "rewards"},
+    {"asking", "rewards", "options"},
     {"solvers"},
     {"process"},
     {"distributions"},

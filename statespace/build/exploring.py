@@ -28,12 +28,17 @@ def explore(
 
     Parameters
     ----------
-    moves : gives the edges of a state, as pairs or as a mapping: the next state, and then a rate,
-        a law, or a dictionary of the edge's attributes.
-    up : tells whether a state is up.
-    attributes : gives a state's other attributes, such as its labels.
-    params : the graph's parameters.
-    max_states : past this many states, or 25 times as many edges, it stops with a `ModelError`.
+    moves
+        Gives the edges of a state, as pairs or as a mapping: the next state, and then a rate, a
+        law, or a dictionary of the edge's attributes.
+    up
+        Tells whether a state is up.
+    attributes
+        Gives a state's other attributes, such as its labels.
+    params
+        The graph's parameters.
+    max_states
+        Past this many states, or 25 times as many edges, it stops with a `ModelError`.
 
     Examples
     --------

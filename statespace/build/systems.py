@@ -34,15 +34,22 @@ def system(
 
     Parameters
     ----------
-    works : when the system is up, such as ``"pump >= 2 and valve"``. A unit's name stands for the
+    works
+        When the system is up, such as ``"pump >= 2 and valve"``. A unit's name stands for the
         number of its good units.
-    crews : how many repairs can go on at once; ``math.inf`` for all.
-    order : "fcfs", or by the order of `units`: "priority" lets a repair in hand finish, while
+    crews
+        How many repairs can go on at once; ``math.inf`` for all.
+    order
+        "fcfs", or by the order of `units`: "priority" lets a repair in hand finish, while
         "priority-restart" and "priority-resume" interrupt it.
-    common_cause : shocks, each ``{"rate": ..., "units": [...]}``, that fail all those at once.
-    fail_while_down : whether units go on ageing and failing while the system is down.
-    params : the values of the parameters that the laws use.
-    max_states : past this many states it stops with a `ModelError`.
+    common_cause
+        Shocks, each ``{"rate": ..., "units": [...]}``, that fail all those at once.
+    fail_while_down
+        Whether units go on ageing and failing while the system is down.
+    params
+        The values of the parameters that the laws use.
+    max_states
+        Past this many states it stops with a `ModelError`.
 
     Examples
     --------

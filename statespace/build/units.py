@@ -21,15 +21,21 @@ class Unit:
 
     Parameters
     ----------
-    name : how `works` refers to it.
-    life, repair : laws. Without `repair` a failed unit stays failed. With a `test_interval`,
-        `repair` may be "instant".
-    count, running : how many there are, and how many run at a time; by default all. The others
-        are spares.
-    standby : a spare is "cold" and cannot fail; "hot", and fails as if it ran; or "warm".
-    standby_life : the law of a warm spare's life while it waits. It starts a new `life` on running.
-    switch : the chance that a spare starts. One that does not has failed, and the next is tried.
-    test_interval : failures stay hidden until a test, which comes at this fixed interval.
+    name
+        How `works` refers to it.
+    life, repair
+        Laws. Without `repair` a failed unit stays failed. With a `test_interval`, `repair` may be
+        "instant".
+    count, running
+        How many there are, and how many run at a time; by default all. The others are spares.
+    standby
+        A spare is "cold" and cannot fail; "hot", and fails as if it ran; or "warm".
+    standby_life
+        The law of a warm spare's life while it waits. It starts a new `life` on running.
+    switch
+        The chance that a spare starts. One that does not has failed, and the next is tried.
+    test_interval
+        Failures stay hidden until a test, which comes at this fixed interval.
 
     Examples
     --------

@@ -50,18 +50,27 @@ class Process:
 
     Attributes
     ----------
-    initial, up : (n,) the starting probabilities, and the mask of up states.
-    target, rate : (m,) where each edge leads, and its rate: 0 on the edge of a clock.
-        Self-loops and parallel edges occur.
-    clock, prob, priority : (m,) its clock or −1; the chance that it is that clock's outcome;
-        and the rank of that clock in a tie. They may be broadcast, read-only views.
-    restart, paused : the clocks that an edge restarts and that a state pauses, where there are any.
-    state_labels : a mask of states for each label.
-    edge_labels : for each set of labels that a declared edge carries, (m,) the mean number of
-        such edges in one firing. It is 0 or 1 unless instant states were bypassed.
-    state_rewards, edge_rewards : (n,) per unit time and (m,) per firing, for each name.
-    missing : why numbers cannot be computed yet (key None), or those of one reward.
-    cache : what has been derived from this process: its views, and solvers set up on it.
+    initial, up
+        (n,) the starting probabilities, and the mask of up states.
+    target, rate
+        (m,) where each edge leads, and its rate: 0 on the edge of a clock. Self-loops and parallel
+        edges occur.
+    clock, prob, priority
+        (m,) its clock or −1; the chance that it is that clock's outcome; and the rank of that clock
+        in a tie. They may be broadcast, read-only views.
+    restart, paused
+        The clocks that an edge restarts and that a state pauses, where there are any.
+    state_labels
+        A mask of states for each label.
+    edge_labels
+        For each set of labels that a declared edge carries, (m,) the mean number of such edges in
+        one firing. It is 0 or 1 unless instant states were bypassed.
+    state_rewards, edge_rewards
+        (n,) per unit time and (m,) per firing, for each name.
+    missing
+        Why numbers cannot be computed yet (key None), or those of one reward.
+    cache
+        What has been derived from this process: its views, and solvers set up on it.
     """
 
     states: Sequence[Hashable]

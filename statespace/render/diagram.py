@@ -75,12 +75,17 @@ def draw(
 
     Parameters
     ----------
-    path : an .svg, .png, .pdf, .dot, Mermaid .mmd or TikZ .tex file.
-    labels : whether edges show "symbols", as they were declared, or their "values".
-    shade : shade each state by its long-run probability, on a logarithmic scale, and print that.
-    pos : (x, y) for each state, in any unit. By default it is the states' own ``pos``, if all have
+    path
+        An .svg, .png, .pdf, .dot, Mermaid .mmd or TikZ .tex file.
+    labels
+        Whether edges show "symbols", as they were declared, or their "values".
+    shade
+        Shade each state by its long-run probability, on a logarithmic scale, and print that.
+    pos
+        (x, y) for each state, in any unit. By default it is the states' own ``pos``, if all have
         one; and otherwise Graphviz lays them out.
-    max_states : a graph with more states, or four times as many edges, is refused.
+    max_states
+        A graph with more states, or four times as many edges, is refused.
 
     Examples
     --------

@@ -20,9 +20,11 @@ def plot(curves_or_table: Any, ax: Any = None, *, log: bool | None = None) -> An
 
     Parameters
     ----------
-    curves_or_table : a `Curve`, several, or a mapping of labels to them; or a table from `sweep`,
-        `sensitivity`, `uncertainty` or ``probabilities``.
-    log : whether values are on a logarithmic scale. By default they are if most are below 0.001.
+    curves_or_table
+        A `Curve`, several, or a mapping of labels to them; or a table from `sweep`, `sensitivity`,
+        `uncertainty` or ``probabilities``.
+    log
+        Whether values are on a logarithmic scale. By default they are if most are below 0.001.
 
     A band shows the error where it is wide enough to see. A step that is far steeper than its
     neighbours is drawn as a jump. Without `ax`, each measure of a study gets a panel of one

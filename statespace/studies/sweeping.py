@@ -33,10 +33,13 @@ def sweep(
 
     Parameters
     ----------
-    measures : text such as ``"availability(t=100)"``, functions of a model, or a mapping of the
-        columns' titles to those.
-    grid : the values of each parameter. Every combination is solved.
-    executor : any ``concurrent.futures`` executor, to which chunks of points are sent.
+    measures
+        Text such as ``"availability(t=100)"``, functions of a model, or a mapping of the columns'
+        titles to those.
+    grid
+        The values of each parameter. Every combination is solved.
+    executor
+        Any ``concurrent.futures`` executor, to which chunks of points are sent.
 
     Examples
     --------

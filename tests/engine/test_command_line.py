@@ -1,7 +1,10 @@
 import json
+import tomllib
 from pathlib import Path
 
 import pytest
+
+import statespace as ss
 
 
 def test_solve_prints_the_three_unit_system(command):
@@ -77,3 +80,9 @@ def test_a_users_text_reaches_the_terminal_as_it_is(command):
     }
     Path("m.json").write_text(json.dumps(document))
     assert '[bold]<b>&"50%_$\\x1b[31m' in command("solve", "m.json")[1]
+
+
+def test_the_command_and_the_package_tell_the_projects_version(command):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    assert ss.__version__ == project["project"]["version"]
+    assert command("--version")[:2] == (0, f"statespace {ss.__version__}\n")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from statespace.arrays import Array, Matrix
+from statespace.arrays import TINY, Array, Matrix
 from statespace.errors import MethodError
 from statespace.numerics import krylov
 from statespace.numerics.classes import closed_classes
@@ -48,7 +48,7 @@ class Grid:
             rows = self._generator[inside]
             shares = _balance(rows[:, inside], self._initial[inside])
             outflow = shares @ rows[:, ~inside].sum(axis=1)
-            if not outflow:
+            if not abs(outflow) > TINY:
                 raise MethodError("the chance of failure in a cycle is too small for its grid")
             times[inside] = shares * self._initial[inside].sum() / outflow
         return times
