@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-#: A shorter word is a slip of too many others.
-_SHORTEST = 4
+#: A shorter word is a slip of too many others, and a longer one is slow to compare.
+_SHORTEST, _LONGEST = 4, 80
 
 
 def _dropped(word: str) -> Iterator[tuple[int, str]]:
@@ -32,7 +32,7 @@ def look_alike(first: str, second: str) -> bool:
     Names are often told apart by a digit, a capital or a last letter, so those are no slip.
     """
     short, long = sorted((first, second), key=len)
-    if short == long or len(long) - len(short) > 1 or len(long) < _SHORTEST - 1:
+    if short == long or len(long) - len(short) > 1 or not _SHORTEST - 1 <= len(long) <= _LONGEST:
         return False
     if len(short) == len(long):
         swaps = (long[i : i + 2] for i, changed in _swapped(long) if changed == short)

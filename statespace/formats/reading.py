@@ -63,8 +63,9 @@ def model_of(
             (source, target, marks, "") for source, target, marks in generated.edges(data=True)
         ]
     else:
-        for key in (key for key in units.KEYS if key in top):
-            problems.add(place_of(top, key), f"{key!r} applies only to a file that lists 'units'.")
+        for key in units.KEYS:
+            if key in top:
+                problems.add(place_of(top, key), f"{key!r} applies only to a file with 'units'.")
         edges = list(_edges(top, problems))
         states = _all_states(list(_states(top, problems)), edges, graph, problems)
     return assemble(*declare(graph, states, edges, up=up, down=down, problems=problems))

@@ -24,8 +24,9 @@ def _whole(value: object) -> Any:
 
 def graph_of(top: Placed, problems: Problems) -> Any:
     """The graph that the top of such a file describes."""
-    for key in (key for key in ("states", "transitions") if key in top):
-        problems.add(place_of(top, key), f"give 'units' or {key!r}, not both.")
+    for key in ("states", "transitions"):
+        if key in top:
+            problems.add(place_of(top, key), f"give 'units' or {key!r}, not both.")
     given = top["units"]
     place = place_of(top, "units")
     units = []

@@ -48,9 +48,10 @@ def reduced(
         for i, row in rows.items():
             if state in row.moves:
                 share = row.moves.pop(state) / pivot
-                for own, theirs in zip(row, gone, strict=True):
-                    for key in (key for key in theirs if own is row.carried or key != i):
-                        own[key] = named(own.get(key, 0) + share * theirs[key])
+                onward = {j: x for j, x in gone.moves.items() if j != i}
+                for own, theirs in ((row.moves, onward), (row.carried, gone.carried)):
+                    for key, x in theirs.items():
+                        own[key] = named(own.get(key, 0) + share * x)
     return rows[last].carried
 
 

@@ -63,9 +63,10 @@ def bind(
         return np.array(list(items), dtype=dtype)
 
     edges = _columns([move.amounts for move in moves], arithmetic.dtype)
-    for key in (key for e in declaration.edges for key in binder.keys(e.labels, e.rewards)):
-        if key not in edges:  # it is only on edges that never fire
-            edges[key] = np.zeros(len(moves), arithmetic.dtype)
+    for edge in declaration.edges:
+        for key in binder.keys(edge.labels, edge.rewards):
+            if key not in edges:  # it is only on edges that never fire
+                edges[key] = np.zeros(len(moves), arithmetic.dtype)
     sources = column((move.source for move in moves), np.int32)
     return Process(
         states=tuple(state.name for state in declaration.states),

@@ -168,12 +168,14 @@ def _check_clocks(declaration: Declaration, problems: Problems) -> None:
             )
 
     def check_known(place: str, role: str, clocks: Iterable[str]) -> None:
-        for clock in (clock for clock in clocks if clock not in first):
-            hint = did_you_mean(clock, first) or " Name it with clock= on an edge that has dist."
-            problems.add(place, f"{role}unknown clock {clock!r}.{hint}")
+        for clock in clocks:
+            if clock not in first:
+                hint = did_you_mean(clock, first) or " Name it with clock= on an edge with dist."
+                problems.add(place, f"{role}unknown clock {clock!r}.{hint}")
 
-    for edge in (edge for edge in declaration.edges if edge.restart):
-        check_known(declaration.place(edge), "restart: ", edge.restart)
+    for edge in declaration.edges:
+        if edge.restart:
+            check_known(declaration.place(edge), "restart: ", edge.restart)
     for position, state in enumerate(declaration.states):
         if state.paused:
             check_known(declaration.place(state), "paused: ", state.paused)

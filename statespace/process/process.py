@@ -205,7 +205,7 @@ class Process:
             return "general"
         kind: Kind = "semi-markov"
         for state in self.running:
-            for edge in (edge for edge in self.edges_of(state) if self.kept(edge)):
+            for edge in filter(self.kept, self.edges_of(state)):
                 if len(self.running[state] | self.running[self.target[edge]]) > 1:
                     return "general"
                 kind = "regenerative"

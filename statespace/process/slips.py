@@ -51,13 +51,12 @@ def _dead_ends(declaration: Declaration) -> Iterator[str]:
         if state.up and position not in left and not (state.labels or state.rewards)
     )
     for state in islice(bare, _MOST_DEAD_ENDS):
-        name = str(state.name)
-        for other in map(str, (other.name for other in declaration.states)):
-            # Here even a last letter may be a slip.
-            if look_alike(f"{name} ", f"{other} "):
+        for other in declaration.states:
+            # The spaces make even a last letter count as a slip.
+            if look_alike(f"{state.name} ", f"{other.name} "):
                 yield (
                     f"state {shown(state.name)} is up and is never left. Did you mean "
-                    f"{shown(other)}? If not, give it a label."
+                    f"{shown(other.name)}? If not, give it a label."
                 )
 
 
@@ -70,10 +69,8 @@ def _forgotten_clocks(declaration: Declaration) -> Iterator[str]:
             (named if edge.clock else unnamed)[edge.source].append(edge)
     for move in declaration.edges if named and unnamed else ():
         here, there = move.source, move.target
-        for timed, bare in (
-            *product(named[here], unnamed[there]),
-            *product(named[there], unnamed[here]),
-        ):
+        pairs = *product(named[here], unnamed[there]), *product(named[there], unnamed[here])
+        for timed, bare in pairs:
             # A clock that fires, restarts or is known on both sides was not forgotten.
             known = {move.clock, *move.restart, *declaration.states[bare.source].paused}
             known.update(edge.clock for edge in named[bare.source])

@@ -51,10 +51,8 @@ class _Watchful(Numbers):
 
     def of(self, value: Quantity, place: Place, reward: str | None = None) -> Any:
         number = super().of(value, place, reward)
-        if reward and not isinstance(
-            number, Cases
-        ):  # a reward may lack a value if it is not asked for
-            return number
+        if reward and not isinstance(number, Cases):
+            return number  # a reward may lack a value if it is not asked for
         return self._require(number, np.isfinite)
 
     def rate(self, value: Quantity, place: Place) -> Any:

@@ -77,9 +77,8 @@ def uncertainty(
 def _quasi_random(size: int, replicates: list[Array], seed: int | None) -> Array:
     """Points strictly inside the unit cube, from a Sobol sequence for each replicate's rows."""
     parts = []
-    for rng, rows in zip(
-        np.random.default_rng(seed).spawn(len(replicates)), replicates, strict=True
-    ):
+    streams = np.random.default_rng(seed).spawn(len(replicates))
+    for rng, rows in zip(streams, replicates, strict=True):
         sequence = stats.qmc.Sobol(size, rng=rng).random_base2((len(rows) - 1).bit_length())
         parts.append(sequence[: len(rows)])
     return np.asarray(np.concatenate(parts) + 2.0**-31)

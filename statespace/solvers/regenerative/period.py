@@ -110,11 +110,8 @@ class Period(Tabulation):
         """The transform of the atoms. For evenly spaced s, each exponential is a product of two."""
         instants = self.race.instants
         side = math.isqrt(len(s))
-        if (
-            len(instants) < _MANY_ATOMS
-            or side < 8
-            or np.ptp(abs(np.diff(s))) > 1e-9 * abs(s[1] - s[0])
-        ):
+        many = len(instants) >= _MANY_ATOMS and side >= 8
+        if not many or np.ptp(abs(np.diff(s))) > 1e-9 * abs(s[1] - s[0]):
             return np.asarray(np.exp(-np.outer(s, instants)) @ self.atoms)
         near = np.exp(-np.outer((s[-1] - s[0]) / (len(s) - 1) * np.arange(side), instants))
         parts = [near @ (np.exp(-first * instants)[:, None] * self.atoms) for first in s[::side]]
