@@ -9,7 +9,7 @@ from typing import Any
 
 from statespace.errors import ModelError, Problems, did_you_mean, shown
 from statespace.formats import units
-from statespace.formats.values import Placed, flag, folded, is_blank, place_of
+from statespace.formats.values import Implied, Placed, flag, folded, is_blank, place_of
 from statespace.model import Model, assemble
 from statespace.process.attributes import READERS
 from statespace.process.declaration import state_place
@@ -56,6 +56,7 @@ def model_of(
         graph["dependence"] = [
             dict(folded(g, ("clocks", "copula"), "dependence", problems)) for g in groups
         ]
+    implied: set[str] = set()
     if "units" in top:
         generated = units.graph_of(top, problems)
         states = [(name, marks, "") for name, marks in generated.nodes(data=True)]
@@ -68,7 +69,17 @@ def model_of(
                 problems.add(place_of(top, key), f"{key!r} applies only to a file with 'units'.")
         edges = list(_edges(top, problems))
         states = _all_states(list(_states(top, problems)), edges, graph, problems)
-    return assemble(*declare(graph, states, edges, up=up, down=down, problems=problems))
+        implied = {name for name, _, _ in states} - _declared(top)
+    parts = declare(graph, states, edges, up=up, down=down, implied=implied, problems=problems)
+    return assemble(*parts)
+
+
+def _declared(top: Placed) -> set[str]:
+    """The states that a file declares, and does not just mention."""
+    given = top.get("states")
+    if isinstance(given, Mapping):
+        return {str(name) for name, marks in given.items() if not isinstance(marks, Implied)}
+    return set(map(str, given)) if isinstance(given, list) else set()
 
 
 def misspelt(key: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from statespace.errors import ModelError, Problems, listed, shown
 from statespace.formats.cells import Cell, Numerals, fits_a_cell
 from statespace.formats.reading import EDGE_KEYS, check_spellings
-from statespace.formats.values import Placed, decoded, encoded, flag, joined, split
+from statespace.formats.values import Implied, Placed, decoded, encoded, flag, joined, split
 from statespace.process.attributes import READERS, near_miss
 
 Rows = list[list[Cell]]
@@ -143,6 +143,7 @@ def document(declared: Iterable[Placed], rows: Iterable[Placed], problems: Probl
             explicit.add(name := marks.pop("from"))
             add(name, marks.places["from"], marks)
     check_spellings(states.places, explicit, problems)
+    states.update({name: Implied(states[name]) for name in states if name not in explicit})
     top = {"states": states, "transitions": transitions}
     if on_a_sheet and on_a_sheet != states.keys() and transitions:  # as in a model file
         top["initial"] = transitions[0]["from"]

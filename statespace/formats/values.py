@@ -34,6 +34,10 @@ class Placed(dict[Any, Any]):
         self.place, self.places = place, dict[Any, str]()
 
 
+class Implied(dict[str, Any]):
+    """The attributes of a state that a table names only in its transitions."""
+
+
 def place_of(item: object, key: object = None) -> str:
     """Where a mapping, or one of its keys, stands; or "" if that is unknown."""
     return item.places.get(key, item.place) if isinstance(item, Placed) else ""

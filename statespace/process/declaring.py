@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -37,13 +37,15 @@ def declare(
     params: Attributes | None = None,
     up: Any = None,
     down: Any = None,
+    implied: Collection[Hashable] = (),
     problems: Problems | None = None,
 ) -> tuple[Declaration, Process]:
     """Check a model, and give it both as declared and with its numbers put in.
 
     `states` holds (name, attributes, line) and `edges` (source, target, attributes, line), where
     the line is a place in a file, or "". One `ModelError` lists what is found here, together with
-    what a file reader has already put in `problems`.
+    what a file reader has already put in `problems`. `implied` names the states that a file only
+    mentions in its transitions.
     """
     problems = problems or Problems()
     ours, foreign = attributes.read("graph", graph, lambda text: problems.add("the graph", text))
@@ -77,7 +79,7 @@ def declare(
     _check_clocks(declaration, problems)
     _check_instants(declaration, problems)
     process = bind(declaration, problems=problems)
-    warn_of_slips(declaration, initial_is_given="initial" in ours)
+    warn_of_slips(declaration, implied, initial_is_given="initial" in ours)
     return declaration, process
 
 

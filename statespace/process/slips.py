@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from itertools import combinations, islice, product
 
 import numpy as np
@@ -19,11 +19,18 @@ from statespace.spelling import look_alike
 _MOST_COMPARED, _MOST_DEAD_ENDS = 200, 5
 
 
-def warn_of_slips(declaration: Declaration, initial_is_given: bool) -> None:
-    """Warn of the first slip of each kind."""
-    checks = [_unreachable, _dead_ends, _forgotten_clocks, _like_names]
-    for check in checks if initial_is_given else [_down_at_first, *checks]:
-        if slip := next(check(declaration), None):
+def warn_of_slips(
+    declaration: Declaration, implied: Collection[Hashable], initial_is_given: bool
+) -> None:
+    """Warn of the first slip of each kind. A file names the `implied` states only in passing."""
+    kinds = [
+        _unreachable(declaration),
+        _dead_ends(declaration, implied),
+        _forgotten_clocks(declaration),
+        _like_names(declaration),
+    ]
+    for slips in kinds if initial_is_given else [_down_at_first(declaration), *kinds]:
+        if slip := next(slips, None):
             warn(f"In {declaration.subject}, {slip}")
 
 
@@ -42,7 +49,7 @@ def _unreachable(declaration: Declaration) -> Iterator[str]:
         yield f"no path leads from the initial state to {names}."
 
 
-def _dead_ends(declaration: Declaration) -> Iterator[str]:
+def _dead_ends(declaration: Declaration, implied: Collection[Hashable]) -> Iterator[str]:
     """A mistyped target is a new state that is up for ever."""
     left = {edge.source for edge in declaration.edges}
     bare = (
@@ -51,13 +58,13 @@ def _dead_ends(declaration: Declaration) -> Iterator[str]:
         if state.up and position not in left and not (state.labels or state.rewards)
     )
     for state in islice(bare, _MOST_DEAD_ENDS):
+        fact = f"{declaration.place(state)} is up and is never left."
         for other in declaration.states:
             # The spaces make even a last letter count as a slip.
             if look_alike(f"{state.name} ", f"{other.name} "):
-                yield (
-                    f"state {shown(state.name)} is up and is never left. Did you mean "
-                    f"{shown(other.name)}? If not, give it a label."
-                )
+                yield f"{fact} Did you mean {shown(other.name)}? If not, give it a label."
+        if state.name in implied:
+            yield f"{fact} If that is meant, declare the state."
 
 
 def _forgotten_clocks(declaration: Declaration) -> Iterator[str]:

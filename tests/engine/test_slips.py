@@ -91,6 +91,28 @@ def test_a_key_without_a_value_is_refused(marks, tmp_path):
         ss.load(path)
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "declared"),
+    [
+        ("m.csv", "from,to,rate\nok,down,1\nok,mended,1\n", "mended\n"),
+        (
+            "m.yaml",
+            "transitions: [{from: ok, to: down, rate: 1}, {from: ok, to: mended, rate: 1}]\n",
+            "states: [ok, down, mended]\n",
+        ),
+    ],
+)
+def test_a_file_must_mean_a_state_that_is_up_for_ever(name, text, declared, tmp_path):
+    path = tmp_path / name
+    path.write_text(text)
+    with pytest.warns(UserWarning, match="state 'mended' is up and is never left"):
+        ss.load(path)
+    with warnings.catch_warnings(action="error"):
+        assert ss.load(path, down=["down", "mended"]).mtsf() == pytest.approx(0.5)
+        path.write_text(text + declared)
+        assert ss.load(path).availability() == pytest.approx(0.5)
+
+
 def test_marking_some_states_on_a_sheet_leaves_the_initial_one_alone(tmp_path):
     states = [("state", "labels"), ("worn", "busy")]
     assert ss.load(workbook(tmp_path / "m.xlsx", states=states)).mtsf() == pytest.approx(650)
