@@ -15,3 +15,8 @@ EPSILON = float(np.finfo(float).eps)
 TINY = 1e-300
 #: Stands for an infinite density, where infinity times zero must be zero.
 HUGE = 1e250
+
+
+def unbounded(values: Array) -> Array:
+    """The values, with infinity again wherever `HUGE` stood in for it."""
+    return np.where(abs(values) > np.sqrt(HUGE), np.copysign(np.inf, values), values)

@@ -15,7 +15,7 @@ from statespace.errors import ModelError, Problems, did_you_mean, shown
 from statespace.estimate import Curve, Estimate
 from statespace.expressions import DOUBLES, Arithmetic, evaluate, names_in, quantity
 from statespace.options import Options, check_options, read_times
-from statespace.process import views
+from statespace.process import views, zones
 from statespace.process.binding import bind
 from statespace.process.declaration import Declaration
 from statespace.process.parameters import resolve
@@ -127,7 +127,10 @@ class Numerical(Asking):
         method, rtol = given.pop("method", "auto"), given.pop("rtol", None)
         wishes = choice.Wishes(method, rtol, query.tighter, given | {"atol": query.atol})
         seen = query.view(self.process)
-        task = Task(query.question, query.reward.seen_in(seen), times)
+        reward = query.reward.seen_in(seen)
+        if unfolded := zones.as_it_can_run(seen.process):
+            seen, reward = unfolded, reward.seen_in(unfolded)
+        task = Task(query.question, reward, times)
         return _Found(choice.answer(seen.process, task, wishes), times, shape)
 
     def _dressed(self, found: _Found, name: str, most: Bound) -> Any:

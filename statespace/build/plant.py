@@ -71,6 +71,8 @@ class Plant:
 
     def attributes(self, state: State) -> dict[str, Any]:
         """A state's flag, label and paused clocks."""
+        if state.uncounted:
+            return {}
         marks: dict[str, Any] = {"up": self._is_up(state)}
         interrupted = [job for job in state.jobs[self._crews :] if job.slot > 0]
         paused = [self._kinds[job.group].clock("repair", job.slot) for job in interrupted]
@@ -97,10 +99,14 @@ class Plant:
                 parts.append(kind.some(group.unseen, "failed unseen"))
             if lost and kind.repair is None:
                 parts.append(kind.some(lost, "failed"))
-        return ", ".join(parts) or "all good"
+        name = ", ".join(parts) or "all good"
+        return f"{state.uncounted} more to mend, then {name}" if state.uncounted else name
 
     def moves(self, state: State) -> Iterator[Edge]:
         """The edges of a state."""
+        if state.uncounted:
+            yield state._replace(uncounted=state.uncounted - 1), {"prob": 1, "labels": "repair"}
+            return
         if self._fail_while_down or self._is_up(state):
             for g in range(len(self._kinds)):
                 yield from self._failures(state, g)
@@ -147,8 +153,7 @@ class Plant:
             timer: dict[str, Any] = {"dist": law, "clock": clock}
             if number > 1:
                 timer["priority"] = 1 - number
-            finds = any(state.groups[g].unseen for g in groups)
-            mends = finds and all(self._kinds[g].is_mended_by_test for g in groups)
+            mends = sum(state.groups[g].unseen for g in groups if self._kinds[g].is_mended_by_test)
             labels = {"labels": ["test", "repair"] if mends else "test"}
             tested = state
             for g in groups:
@@ -156,7 +161,8 @@ class Plant:
                 tested = tested.with_group(g, Group(group.running, group.spares))
                 tested = self._found(tested, g, group.unseen)
             for after, prob in self._switched(tested, groups):
-                yield self._scheduled(after), timer | prob | labels
+                after = self._scheduled(after)._replace(uncounted=max(mends - 1, 0))
+                yield after, timer | prob | labels
 
     def _timer(self, law: Any, many: int, clock: str, bonus: int = 0) -> dict[str, Any]:
         """A clock, whose rank in a tie has a `bonus`; or the rate of so `many` memoryless units."""

@@ -47,10 +47,14 @@ class Job(NamedTuple):
 
 
 class State(NamedTuple):
-    """The first jobs, one for each crew, are in hand."""
+    """The first jobs, one for each crew, are in hand.
+
+    While instant repairs are still `uncounted`, the state takes no time: its one edge counts one.
+    """
 
     groups: tuple[Group, ...]
     jobs: tuple[Job, ...] = ()
+    uncounted: int = 0
 
     def with_group(self, position: int, group: Group) -> State:
         """The state with one group replaced."""

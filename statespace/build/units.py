@@ -91,6 +91,12 @@ class Unit:
                     )
             elif Deterministic(self.test_interval) == Deterministic(0):
                 raise ModelError("it must be positive.")
+            elif self.standby == "hot":
+                raise ModelError(
+                    "it is unclear whether a hot spare covers a hidden failure. If it does, leave "
+                    "out `running` and `standby`, so that all run. If it waits to be called on, "
+                    "make it 'warm', with its life as `standby_life`."
+                )
         problems.raise_if_any()
 
     def _check_counts(self, problems: Problems) -> None:

@@ -73,7 +73,7 @@ class Mixture(Distribution):
         every = np.concatenate([part._atoms()[0] for _, part in self._parts])
         probs = np.concatenate([weight * part._atoms()[1] for weight, part in self._parts])
         times, index = np.unique(every, return_inverse=True)
-        return times, np.bincount(index, probs).astype(float)
+        return times, np.bincount(index, probs.astype(float)).astype(float)
 
     def _has_density(self) -> bool:
         return any(part._has_density() for _, part in self._parts)

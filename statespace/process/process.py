@@ -173,6 +173,11 @@ class Process:
         """The clocks that run or are paused in a state."""
         return self.running.get(state, NO_CLOCKS) | self.paused.get(state, NO_CLOCKS)
 
+    @property
+    def first_clocks(self) -> frozenset[int]:
+        """The clocks that may be held at the start."""
+        return NO_CLOCKS.union(*map(self.held, np.flatnonzero(self.initial)))
+
     def priorities(self, state: int) -> dict[int, Any]:
         """The rank, in a tie, of each clock that runs in a state."""
         return {int(self.clock[edge]): self.priority[edge] for edge in self.edges_of(state)}

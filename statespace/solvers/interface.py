@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from statespace.arrays import HUGE, TINY, Array, Matrix
+from statespace.arrays import HUGE, TINY, Array, Matrix, unbounded
 from statespace.errors import MethodError
 from statespace.process.process import Process
 from statespace.process.views import View
@@ -65,9 +65,14 @@ class Reward(NamedTuple):
             raise MethodError("a clock may ring at time zero")
         rate = process.rate.copy()
         rate[first] = process.prob[first] * np.minimum([law.pdf(0) for law in laws], HUGE)
-        value = process.initial @ self.rates(replace(process, rate=rate))
-        value[abs(value) > np.sqrt(HUGE)] *= np.inf
-        return np.asarray(value)
+        return unbounded(process.initial @ self.rates(replace(process, rate=rate)))
+
+    def refuse_events_at_start(self, process: Process) -> None:
+        """For a method that cannot leave the events at time zero out of a total."""
+        if self.per_event is None or not self.per_event.any():
+            return
+        if any(0 in process.clocks[clock].law._atoms()[0] for clock in process.first_clocks):
+            raise MethodError("it cannot leave out the events of a clock that rings at time zero")
 
     def seen_in(self, view: View) -> Reward:
         """The reward, moved to a view of its process. What the view has added earns nothing."""
@@ -171,7 +176,7 @@ class Solver(ABC):
 
     @abstractmethod
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
-        """The total reward for all time, `inf` if it has no bound.
+        """The total reward for all time after zero, `inf` if it has no bound.
 
         No edge leaves a down state of this process, and down states earn nothing per unit time.
         """

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statespace.arrays import Array
+from statespace.arrays import HUGE, Array, unbounded
 from statespace.distributions.continuous import Exponential
 from statespace.distributions.copulas import Independent
 from statespace.distributions.law import Distribution
@@ -194,8 +194,8 @@ class Joint(Solver):
         return Answer(value, np.zeros(len(value)))
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
-        densities = np.nan_to_num([law.pdf(t) for law in self._lives.laws], posinf=0)
-        value = self._rates(reward, t, densities)
+        densities = np.nan_to_num([law.pdf(t) for law in self._lives.laws], posinf=HUGE)
+        value = unbounded(self._rates(reward, t, densities))
         if t[0] == 0 and not any(law.cdf(0) for law in self._lives.laws):
             if reward.per_event is None or not self.process.dependence:
                 value[0] = reward.rate_at_start(self.process)

@@ -65,6 +65,7 @@ class Talbot(Solver):
         return self._transform(reward).limit(power=1)
 
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
+        reward.refuse_events_at_start(self.process)
         return self._transform(reward).limit(power=0)
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:

@@ -86,6 +86,16 @@ def test_hidden_failures_of_a_proof_tested_pair():
     assert close(model.unavailability(), 1 + 2 * math.expm1(-x) / x - math.expm1(-2 * x) / (2 * x))
 
 
+@pytest.mark.parametrize("others", [[], [ss.Unit("v", rate(0.1), rate(1), test_interval=100)]])
+def test_every_instant_repair_is_counted(others):
+    sensors = ss.Unit("s", rate(0.01), "instant", count=3, test_interval=100)
+    repairs = [
+        solved(*units, works="1", fail_while_down=True).frequency("repair") if units else 0
+        for units in ([sensors, *others], others)
+    ]
+    assert repairs[0] - repairs[1] == pytest.approx(-3 * math.expm1(-1) / 100, rel=1e-8)
+
+
 def test_a_hidden_failure_is_repaired_after_its_test():
     model = solved(ss.Unit("s", rate(0.01), "uniform(0, 2)", test_interval=10), works="s")
     assert close(model.frequency("test"), 0.1, 1e-5)
@@ -124,6 +134,10 @@ def test_priority_without_interruption_takes_the_first_unit_next():
         (lambda: solved(ss.Unit("pump", rate(1)), works="pump", crews=0), "crews"),
         (lambda: ss.Unit("pump", 0.01), r"exponential\(rate=0.01\)"),
         (lambda: ss.Unit("pump", rate(1), count=2, running=1, standby="warm"), "standby_life"),
+        (
+            lambda: ss.Unit("s", rate(1), count=2, running=1, standby="hot", test_interval=9),
+            "whether a hot spare covers a hidden failure",
+        ),
         (lambda: ss.explore(0, lambda k: {k + 1: 1}, max_states=50), "max_states = 50"),
         (lambda: ss.explore(0, lambda k: [1]), "state 0: a move is a pair"),
         (

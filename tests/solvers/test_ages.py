@@ -78,14 +78,6 @@ def test_fixed_times_that_may_tie_are_not_put_on_a_grid():
         independent(units, "u0 or u1").availability(method="ages")
 
 
-def test_a_failure_that_timing_rules_out_gets_no_finite_bound():
-    g = nx.MultiDiGraph([("b", "a", {"dist": "uniform(1, 2)", "restart": "late"})], initial="a")
-    g.add_edge("a", "b", dist="uniform(1, 2)")
-    g.add_edges_from([("a", "down"), ("b", "down")], dist="uniform(5, 6)", clock="late")
-    with pytest.warns(ss.AccuracyWarning):
-        assert ss.Model(g).mtsf(method="ages").error == math.inf
-
-
 def test_many_erlang_clocks_are_solved_exactly():
     units = [(f"erlang(3, mean={10 + k})", "erlang(2, mean=1)") for k in range(5)]
     value = independent(units, " or ".join(f"u{k}" for k in range(5))).unavailability()

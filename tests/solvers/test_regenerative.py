@@ -57,6 +57,14 @@ def test_the_hazard_is_right_at_zero_and_far_down_the_tail():
     assert one_unit("weibull(shape=0.5, scale=1)", 1).hazard(0) == math.inf
 
 
+@pytest.mark.filterwarnings("ignore::statespace.AccuracyWarning")
+def test_a_value_beyond_the_end_of_the_tables_is_not_called_exactly_zero():
+    model = ss.Model(nx.MultiDiGraph([("up", "down", {"dist": "weibull(shape=3, scale=1)"})]))
+    value = model.probability("up", 5, method="regenerative")
+    assert abs(value - math.exp(-125)) <= value.error < 1e-20
+    assert close(model.hazard(5), 75)
+
+
 @pytest.mark.parametrize("method", ["regenerative", "simulation"])
 @pytest.mark.parametrize(("priority", "right"), [(1, 0.5 * 1 + 0.5 * 2), (-1, 3)])
 def test_priority_settles_a_tie(priority, right, method):

@@ -95,3 +95,16 @@ def test_auto_simulates_three_overlapping_clocks():
         value.method == "simulation"
         and abs(value - (0.5 / (0.5 + math.gamma(1.5))) ** 3) <= 2 * value.error
     )
+
+
+def test_a_large_model_is_run_until_its_slowest_unit_has_failed():
+    units = [ss.Unit(f"u{k}", "exponential(rate=1)", "exponential(rate=1)") for k in range(6)]
+    units += [ss.Unit("frame", "exponential(rate=1e-3)")]
+    model = ss.Model(ss.system(units, works="frame or u0", fail_while_down=True))
+    value = model.availability(**SIMULATE, seed=1, rtol=0.02)
+    assert len(model.states) > 600 and abs(value - model.availability()) <= 2 * value.error
+
+
+def test_a_long_queue_is_run_until_it_stops_drifting():
+    value = queue(700, 0.95, "uniform(0, 2)").probability(0, **SIMULATE, seed=1, rtol=0.02)
+    assert abs(value - 0.05) <= 2 * value.error

@@ -1,4 +1,4 @@
-"""Fixed times that may coincide, which a grid would blur without any sign of error."""
+"""Times that are fixed, or nearly so, and may coincide. A grid blurs them with no sign of error."""
 
 from __future__ import annotations
 
@@ -7,16 +7,29 @@ from itertools import product
 
 import numpy as np
 
+from statespace.arrays import Array
+from statespace.distributions.law import Distribution
 from statespace.numerics.classes import closed_classes
 from statespace.numerics.times import SAME_INSTANT
 from statespace.process.process import Process
 
 _MOST_OFFSETS = 20_000
+#: No grid tells two times apart that are within this of each other, relatively.
+BLUR = 0.005
+
+
+def spikes(law: Distribution) -> Array:
+    """The times that a grid takes as fixed: atoms, and peaks of the density as narrow as `BLUR`."""
+    times = np.sort(np.append(law.ppf(np.linspace(0, 1, 258)[1:-1]), law._corners()))
+    times = times[times > 0]
+    peaks = times[times * law.pdf(times) > 1 / (2 * BLUR)]
+    apart = np.diff(np.floor(np.log(peaks) / (BLUR / 2)), prepend=-np.inf) > 0
+    return np.asarray(np.union1d(law._atoms()[0], peaks[apart]))
 
 
 def coincidence(process: Process) -> str | None:
-    """Why two clocks with atoms cannot be put on a grid, if that is so."""
-    atoms = {c: clock.law._atoms()[0].tolist() for c, clock in process.used_clocks.items()}
+    """Why two clocks with spikes cannot be put on a grid, if that is so."""
+    atoms = {c: spikes(clock.law).tolist() for c, clock in process.used_clocks.items()}
     pairs = {
         state: tuple(sorted(clocks))
         for state, clocks in process.running.items()
@@ -27,7 +40,7 @@ def coincidence(process: Process) -> str | None:
     names = process.names_of(set().union(*pairs.values()))
     paused = any(atoms[clock] for clocks in process.paused.values() for clock in clocks)
     if paused or _may_tie(process, pairs, atoms):
-        return f"clocks {names} may ring at the same instant"
+        return f"clocks {names} may ring at the same instant, or nearly so"
     for states in closed_classes(process.links()):
         edges = process.edges_from(states)
         fixed = all(
@@ -43,7 +56,8 @@ def _may_tie(
     process: Process, pairs: dict[int, tuple[int, ...]], atoms: dict[int, list[float]]
 ) -> bool:
     """Follow the exact offsets between two clocks that started together, and their successors."""
-    blur = 100 * SAME_INSTANT * max(max(times, default=0) for times in atoms.values())
+    longest = {state: max(atoms[clock][-1] for clock in pair) for state, pair in pairs.items()}
+    same = 100 * SAME_INSTANT * max(longest.values())
 
     def entered(state: int, left: dict[int, float]) -> Iterator[tuple[int, float]]:
         if state in pairs:
@@ -65,9 +79,9 @@ def _may_tie(
     seen: set[tuple[int, int]] = set()
     while waiting:
         for state, offset in waiting.pop():
-            if abs(offset) <= blur or len(seen) > _MOST_OFFSETS:
+            if abs(offset) <= BLUR * longest[state] or len(seen) > _MOST_OFFSETS:
                 return True
-            if (key := (state, round(offset / blur))) not in seen:
+            if (key := (state, round(offset / same))) not in seen:
                 seen.add(key)
                 waiting.append(onward(state, offset))
     return False

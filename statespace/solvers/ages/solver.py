@@ -115,6 +115,7 @@ class Ages(Solver):
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
         if self._in_step:
             return self._in_step.ask("until_failure", reward, None, goal)
+        reward.refuse_events_at_start(self.process)
         value, error, _ = self._refined(
             lambda grid: (grid.until_failure(reward), np.zeros(1)), goal
         )
@@ -129,6 +130,7 @@ class Ages(Solver):
     def up_to(self, reward: Reward, t: Array, goal: Goal) -> Answer:
         if self._in_step:
             return self._in_step.ask("up_to", reward, t, goal)
+        reward.refuse_events_at_start(self.process)
         return self._curve(reward, t, goal, cumulative=True)
 
     def _curve(self, reward: Reward, t: Array, goal: Goal, cumulative: bool) -> Answer:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from statespace.arrays import EPSILON
 from statespace.distributions.discrete import Deterministic
 from statespace.numerics.times import SAME_INSTANT
 from statespace.process.process import NO_CLOCKS, Clock, Process
@@ -47,7 +48,7 @@ class _OutOfStep(Exception):
 
 def _fraction(time: float) -> Fraction:
     simple = Fraction(time).limit_denominator(10**6)
-    return simple if abs(simple - time) <= SAME_INSTANT * time else Fraction(repr(time))
+    return simple if abs(simple - time) <= 4 * EPSILON * time else Fraction(repr(time))
 
 
 def _entered(
@@ -59,11 +60,14 @@ def _entered(
     if math.prod(len(times) for times, _ in laws) > _MOST_STATES:
         raise _OutOfStep
     running = process.running.get(state, NO_CLOCKS)
+    longest = max((process.clocks[clock].law._support()[1] for clock in running), default=0)
     for draw in product(*(zip(times.tolist(), probs, strict=True) for times, probs in laws)):
         left = kept | {c: _fraction(time) for c, (time, _) in zip(fresh, draw, strict=True)}
         tick = min((left[clock] for clock in running), default=None)
-        after = tuple((c, left[c] - (tick or 0) * (c in running)) for c in sorted(left))
-        yield _Place(state, tick, after), math.prod(prob for _, prob in draw)
+        for clock in running:
+            later = left[clock] - (tick or 0)
+            left[clock] = later if later > 2 * SAME_INSTANT * longest else Fraction(0)
+        yield _Place(state, tick, tuple(sorted(left.items()))), math.prod(prob for _, prob in draw)
 
 
 def _moves(process: Process, place: _Place) -> Iterator[_Move]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from statespace.arrays import HUGE, Array
+from statespace.arrays import HUGE, Array, unbounded
 from statespace.numerics import elimination
 from statespace.numerics.times import SAME_INSTANT
 from statespace.process.process import Process
@@ -28,7 +28,7 @@ def curve(kernel: Kernel, reward: Reward, t: Array, goal: Goal, cumulative: bool
     nothing = t[:, None] * (1 + SAME_INSTANT) < _earliest(kernel.process, reward)
     value = np.zeros(nothing.shape)
     error = np.where(nothing, 0, np.inf)
-    arrived, instant = _at_the_start(kernel)
+    arrived, instant = at_the_start(kernel)
     if t[0] == 0:
         value[0] = instant if cumulative else _rate_at_zero(kernel, arrived)
         error[0] = np.nan_to_num(value[0], posinf=0) * elimination.relative_error(kernel.size)
@@ -61,7 +61,7 @@ def curve(kernel: Kernel, reward: Reward, t: Array, goal: Goal, cumulative: bool
     return Answer(value, error, _CAVEAT if late.any() else "")
 
 
-def _at_the_start(kernel: Kernel) -> tuple[Array, Array]:
+def at_the_start(kernel: Kernel) -> tuple[Array, Array]:
     """The periods that begin at time zero, as clocks may ring at once; and what is earned then."""
     at_once = kernel.at_once()
     if not at_once.moves.any():
@@ -80,8 +80,7 @@ def _rate_at_zero(kernel: Kernel, arrived: Array) -> Array:
     rates = kernel.assembled(parts, np.ones((1, len(kernel.plain))))
     at_once = kernel.at_once()
     onward = np.linalg.solve(np.eye(kernel.size) - at_once.moves[0], at_once.earned[0])
-    rate = arrived @ (rates.earned[0] + rates.moves[0] @ onward)
-    return np.where(rate > np.sqrt(HUGE), np.inf, rate)
+    return unbounded(arrived @ (rates.earned[0] + rates.moves[0] @ onward))
 
 
 def _earliest(process: Process, reward: Reward) -> Array:

@@ -112,11 +112,14 @@ class Inversion:
 
 def _earned(outcomes: Outcomes, leak: Array, initial: Array) -> Array:
     """α (I − K)⁻¹ H. Where every row leaks enough, little cancels, and LAPACK is far quicker."""
-    quick = (abs(leak).min(axis=1) > _AMPLE_LEAK) & (len(initial) > _MANY_STATES)
+    size = leak.shape[1]
+    starts = np.broadcast_to(initial, leak.shape)
+    quick = (abs(leak).min(axis=1) > _AMPLE_LEAK) & (size > _MANY_STATES)
+    slow = ~quick
     visits = 0 * leak
-    visits[~quick] = elimination.expected_visits(outcomes.moves[~quick], leak[~quick], initial)
+    visits[slow] = elimination.expected_visits(outcomes.moves[slow], leak[slow], starts[slow])
     for k in np.flatnonzero(quick):
-        visits[k] = np.linalg.solve(np.eye(len(initial)) - outcomes.moves[k].T, initial)
+        visits[k] = np.linalg.solve(np.eye(size) - outcomes.moves[k].T, starts[k])
     return np.asarray(np.einsum("si,sik->sk", visits, outcomes.earned))
 
 

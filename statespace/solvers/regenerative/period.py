@@ -19,7 +19,8 @@ from statespace.process.process import Process
 from statespace.solvers.regenerative.race import Race
 from statespace.solvers.regenerative.subordinated import Basis, subordinated
 
-_NEGLIGIBLE = 1e-32
+#: A table ends where this share of each column is left.
+NEGLIGIBLE = 1e-32
 _MANY_ATOMS = 16
 
 
@@ -58,7 +59,7 @@ class Tabulation:
         onward = np.cumsum(abs(table.masses[::-1]), axis=0)[::-1]
         if race.cut_short:
             self.tail_error = 1000 * float((onward[-2] / (onward[0] + 1e-300)).max())
-        count = max(1, int((onward > _NEGLIGIBLE * onward[0]).any(axis=1).sum()))
+        count = max(1, int((onward > NEGLIGIBLE * onward[0]).any(axis=1).sum()))
         return Piecewise(table.edges[: count + 1], table.coefficients[:count]), error
 
     def _sample(self, lows: Array, highs: Array) -> tuple[Array, Array]:

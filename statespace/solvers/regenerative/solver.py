@@ -26,7 +26,7 @@ from statespace.solvers.interface import (
 )
 from statespace.solvers.markov import Markov
 from statespace.solvers.regenerative.counting import counted
-from statespace.solvers.regenerative.curves import curve
+from statespace.solvers.regenerative.curves import at_the_start, curve
 from statespace.solvers.regenerative.kernel import Kernel, Outcomes
 from statespace.solvers.regenerative.period import Period
 from statespace.solvers.regenerative.periodic import interval, periodic
@@ -90,10 +90,12 @@ class Regenerative(Solver):
             return elimination.total_reward(still.moves[0], initial, still.earned[0])
 
         if self._is_large:
+            reward.refuse_events_at_start(self.process)
             return self._by_counting("until_failure", reward, goal)
         found = self._from_means(total, reward, goal)
         if np.isfinite(found.value).all():
-            return found
+            at_once = 0 if reward.per_event is None else at_the_start(self.kernel(reward))[1]
+            return found._replace(value=found.value - at_once)
         still = self.kernel(reward).at_zero()
         endless = recurrent_states(still.moves[0]) @ still.earned[0] > 0
         overflow = total_or_endless(found.value, 1.0, endless)

@@ -8,12 +8,13 @@ from itertools import islice
 
 import numpy as np
 
-from statespace.arrays import EPSILON, Array
+from statespace.arrays import EPSILON, TINY, Array
 from statespace.numerics import renewal
 from statespace.numerics.piecewise import TERMS, Piecewise, nodes, series
 from statespace.numerics.times import SAME_INSTANT, distinct
 from statespace.solvers.interface import Answer
 from statespace.solvers.regenerative.kernel import Kernel, Outcomes
+from statespace.solvers.regenerative.period import NEGLIGIBLE
 
 _MOST_KINKS = 3000
 _MOST_TABLE_ENTRIES = 30_000_000
@@ -21,6 +22,8 @@ _MOST_WORK = 6e9
 #: The mesh passes through every point where a derivative of up to this order jumps.
 _ORDERS = (5, 2, 1)
 _FEW_TIMES = 64
+#: A stay with exponential exits is followed for so many times its mean.
+_LAST_DECAY = 80
 
 
 def stepped(kernel: Kernel, cumulative: bool, t: Array, rtol: float, atol: Array) -> Answer | None:
@@ -45,14 +48,22 @@ def stepped(kernel: Kernel, cumulative: bool, t: Array, rtol: float, atol: Array
     near = t * (1 + 2 * SAME_INSTANT)
 
     def seen(values: Array) -> Array:
-        return np.asarray(kernel.initial @ values.reshape(len(t), kernel.size, -1))
+        return np.asarray(kernel.initial @ values.reshape(len(values), kernel.size, -1))
 
     value, other = seen(fine(t, near)), seen(coarse(t, near))
     terms = abs(fine.coefficients[fine.panel_of(near)])
     local = seen(terms[:, -2:].sum(axis=1) + 16 * EPSILON * terms.sum(axis=1))
     drift = abs(value[:, 0] / (t if cumulative else 1) - 1)[:, None]
     error = 2 * abs(value - other) + local + abs(value) * (4 * drift + 20 * kernel.error)
+    peaks = np.maximum.accumulate(seen(abs(fine.coefficients).sum(axis=1)))[fine.panel_of(near)]
+    error += 100 * NEGLIGIBLE * peaks * (t > _first_cut(kernel))[:, None]
     return Answer(value[:, 1:], error[:, 1:])
+
+
+def _first_cut(kernel: Kernel) -> float:
+    """The time from which the equation leaves out periods that are too unlikely to last so long."""
+    ends = [p.table.edges[-1] for p in kernel.periods if p.table.edges[-1] < p.race.end]
+    return float(min([*ends, _LAST_DECAY / max(kernel.totals.max(initial=0), TINY)]))
 
 
 def _equation(kernel: Kernel, cumulative: bool, end: float) -> renewal.Equation:
@@ -92,7 +103,7 @@ def _table(kernel: Kernel, end: float) -> Piecewise:
     count = (len(edges) - 1) * TERMS
     parts = [period.table.on(edges).coefficients.reshape(count, -1) for period in kernel.periods]
     decay = nodes(edges[:-1], edges[1:])[:, :, None] * kernel.totals
-    plain = series(np.exp(-decay) * (decay[:, :1] < 80)).reshape(count, len(kernel.plain))
+    plain = series(np.exp(-decay) * (decay[:, :1] < _LAST_DECAY)).reshape(count, len(kernel.plain))
     return Piecewise(
         edges, kernel.assembled(parts, plain).values.reshape(len(edges) - 1, TERMS, -1)
     )

@@ -113,8 +113,8 @@ class Campaign:
         self._counts = np.zeros(batches, np.int64)
         self._events = 0
 
-    def run(self, goal: Goal, allowed: Callable[[Array], Array]) -> Tally:
-        """Simulate until every error is `allowed`, or `goal.runs` are done, or the time is up."""
+    def run(self, goal: Goal, judged: int | slice = slice(None)) -> Tally:
+        """Simulate until the `judged` rows meet the goal, or its runs or seconds are spent."""
         _compile(self._job, self._shape)
         start = time.monotonic()
         done = 0
@@ -135,12 +135,13 @@ class Campaign:
                 done, tally = wanted, self._tally()
                 if tally.runs < done:
                     return tally._replace(out_of_time=True)
+                value, error, vary = (part[judged] for part in tally[:3])
                 with np.errstate(all="ignore"):
-                    ratios = np.where(tally.vary, tally.error / allowed(tally.value), 0)
+                    ratios = np.where(vary, error / goal.allowed(value), 0)
                 excess = np.nan_to_num(ratios, nan=np.inf).max()
                 # Where nothing has varied yet, go on for as long as a small chance could matter.
-                unsure = not tally.vary.all() and done * goal.rtol < 30
-                unsure |= (~tally.vary & (tally.value == 0)).all() and self._events + done < 2e7
+                unsure = not vary.all() and done * goal.rtol < 30
+                unsure |= (~vary & (value == 0)).all() and self._events + done < 2e7
                 enough = excess <= 1 and not unsure and self._events + done >= _FIRST_EVENTS
                 if enough or done >= most:
                     return tally

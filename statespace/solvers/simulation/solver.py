@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
-from statespace.arrays import Array
+from statespace.arrays import TINY, Array
 from statespace.numerics.classes import has_cycle, recurrent_states
 from statespace.numerics.times import SAME_INSTANT, bands
+from statespace.process import corners
+from statespace.process.process import Process
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
-from statespace.solvers.simulation import surrogate, tables
+from statespace.solvers.simulation import settling, surrogate, tables
 from statespace.solvers.simulation.campaign import Campaign, Job, Tally
 from statespace.solvers.simulation.tables import Guidance
 
@@ -22,6 +25,7 @@ _TOTAL, _RATE = 0, 1
 _FOR_EVER = np.array([math.inf])
 #: A run for the long run is measured over so many times its warm-up.
 _WINDOW = 6
+_SURE_DRIFT = 3
 #: No failure in n runs bounds its chance by this over n, with 97.5% confidence.
 _NONE_SEEN = 3.7
 
@@ -48,13 +52,14 @@ class Simulation(Solver):
         goal: Goal,
         guidance: Guidance,
         jitter: float = 0.0,
+        judged: int | slice = slice(None),
     ) -> Tally:
+        """The runs go on until the `judged` rows of the statistic meet the goal."""
         process = self.process
         final = recurrent_states(process.links()) if times[-1] == math.inf else process.absorbing
         score = tables.score(process, reward, times * (1 + SAME_INSTANT), jitter, final)
-        seed = np.random.SeedSequence(goal.seed).generate_state(4, np.uint64)
-        job = Job(*self._model, score, guidance, seed)
-        return Campaign(process, job, reward.columns, statistic).run(goal, goal.allowed)
+        job = Job(*self._model, score, guidance, tables.seed_words(goal.seed))
+        return Campaign(process, job, reward.columns, statistic).run(goal, judged)
 
     def _answer(self, tally: Tally, goal: Goal, most: Array, exact: Array | bool = False) -> Answer:
         """`most` is the most by which one run could differ from those seen."""
@@ -89,19 +94,37 @@ class Simulation(Solver):
             ends = Reward(reward.per_time[final]).dense().astype(float)
             if (ends == ends[0]).all():
                 return Answer(ends[0], 0 * ends[0])
-        warm_up = surrogate.memory(self.process)
-        if not math.isfinite(warm_up):
+        if any(clock.law.mean() == math.inf for clock in self.process.used_clocks.values()):
             nothing = np.full(reward.columns, np.nan)
             return Answer(nothing, nothing, "A clock has an infinite mean, so runs never settle.")
+        warm_up, is_enough = settling.warm_up(self.process, *self._model, goal)
+        start, share = time.monotonic(), goal
+        while True:
+            answer, drift = self._average(reward, warm_up, share)
+            share = replace(goal, seconds=goal.seconds - (time.monotonic() - start))
+            if drift < 1 or not is_enough or share.seconds < goal.seconds / 2:
+                return answer if is_enough and drift < _SURE_DRIFT else _unsettled(answer)
+            warm_up *= 4
+
+    def _average(self, reward: Reward, warm_up: float, goal: Goal) -> tuple[Answer, float]:
+        """The reward per unit time in a window after the warm-up; and its drift.
+
+        That is how far the window's halves differ. By chance, it is below 1 nine times in ten.
+        """
         span = _WINDOW * warm_up
         guidance = surrogate.guidance(self.process, reward, math.inf)
 
         def statistic(means: Array) -> Array:
-            return np.asarray((means[..., 1, _TOTAL, :] - means[..., 0, _TOTAL, :]) / span)
+            early, late = np.moveaxis(np.diff(means[..., _TOTAL, :], axis=-2), -2, 0)
+            return np.stack([late + early, late - early], axis=-2) / span
 
-        times = np.array([warm_up, warm_up + span])
-        tally = self._tally(reward, times, statistic, goal, guidance, jitter=warm_up)
-        return self._answer(tally, goal, self._range(reward, span) / span)
+        times = warm_up + span * np.array([0, 0.5, 1])
+        both = self._tally(reward, times, statistic, goal, guidance, jitter=warm_up, judged=0)
+        tally = both._replace(value=both.value[0], error=both.error[0], vary=both.vary[0])
+        by_chance = both.error[1] * special.ndtri(0.05 / reward.columns) / special.ndtri(0.025)
+        drifts = abs(both.value[1]) / (by_chance + 1e-9 * abs(tally.value) + TINY)
+        answer = self._answer(tally, goal, self._range(reward, span) / span)
+        return answer, float(np.nan_to_num(drifts).max())
 
     def at(self, reward: Reward, t: Array, goal: Goal) -> Answer:
         timed = self.process.clock >= 0
@@ -156,15 +179,8 @@ class Simulation(Solver):
         return self._answer(tally, goal, self._range(reward, t[:, None]), t[:, None] == 0)
 
     def _event_rate(self, reward: Reward, t: Array, goal: Goal, guidance: Guidance) -> Answer:
-        """The slope of the total, from four times that keep clear of the laws' corners."""
-        laws = [clock.law for clock in self.process.used_clocks.values()]
-        widths = [float(law.ppf(0.84) - law.ppf(0.16)) or law.mean() or math.inf for law in laws]
-        corners = np.concatenate([[0], *(law._corners() for law in laws)])
-        clear = abs(t[:, None] - corners).min(axis=1)
-        step = np.minimum(min(widths), t) / 12
-        beside = clear < step / 100
-        middle = t + beside * step / 20
-        step = np.where(beside, step / 100, np.minimum(step, clear / 2.1))
+        """The slope of the total, from four times about each of t."""
+        middle, step, caveat = _windows(self.process, t)
         times, index = np.unique(middle + np.outer([-2, -1, 1, 2], step), return_inverse=True)
         start = reward.rate_at_start(self.process) if t[0] == 0 else 0.0
         if t[-1] == 0:
@@ -177,7 +193,8 @@ class Simulation(Solver):
             return np.where(exact, start, (8 * (c - b) - (d - a)) / (12 * step))
 
         tally = self._tally(reward, times, statistic, goal, guidance)
-        return self._answer(tally, goal, self._range(reward, step) / step, exact)
+        answer = self._answer(tally, goal, self._range(reward, step) / step, exact)
+        return answer._replace(caveat=caveat or answer.caveat)
 
     def until_failure(self, reward: Reward, goal: Goal) -> Answer:
         process = self.process
@@ -214,7 +231,8 @@ class Simulation(Solver):
         guidance = surrogate.guidance(self.process, ending, math.inf)
         if not len(guidance.rarity):
             return None
-        times = surrogate.memory(self.process, until_failure=True) * np.array([1, 1 + _WINDOW])
+        warm_up, is_enough = settling.warm_up(self.process, *self._model, goal, until_failure=True)
+        times = warm_up * np.array([1, 1 + _WINDOW])
         pilot = replace(goal, runs=256, seconds=goal.seconds / 4)
         if not self._total(ending, times, pilot, surrogate.NO_GUIDANCE).value[-1, 0] < 0.3:
             return None
@@ -228,4 +246,30 @@ class Simulation(Solver):
             return np.asarray(early[..., :-1] + late[..., :-1] * going / late[..., -1:])
 
         tally = self._tally(both, times, statistic, goal, guidance)
-        return self._answer(tally, goal, abs(tally.value))
+        answer = self._answer(tally, goal, abs(tally.value))
+        return answer if is_enough else _unsettled(answer)
+
+
+def _unsettled(answer: Answer) -> Answer:
+    caveat = (
+        "The system may change more slowly than a run can follow in the `seconds` given, so the "
+        "value holds only for its early life."
+    )
+    return Answer(answer.value, answer.error + math.inf, caveat)
+
+
+def _windows(process: Process, t: Array) -> tuple[Array, Array, str]:
+    """A time at or near each of t, and a step. Within two steps of it, the curves are smooth."""
+    laws = {c: clock.law for c, clock in process.used_clocks.items()}
+    widths = [float(x.ppf(0.84) - x.ppf(0.16)) or x.mean() or math.inf for x in laws.values()]
+    atoms = {c: law._atoms()[0] for c, law in laws.items()}
+    instants, caveat = corners.fixed_instants(process, atoms, 2 * t[-1]), ""
+    if instants is None:
+        instants = np.zeros(1)
+        caveat = "Its fixed times are too many to keep clear of, so their events count in the rate."
+    before, after = corners.around(t, corners.with_corners(process, instants))
+    clear = np.minimum(t - before, after - t)
+    step = np.minimum(np.minimum(min(widths), t) / 12, 5 * (after - before))
+    beside = clear < step / 100
+    middle = t + beside * np.where(t - before <= after - t, step, -step) / 20
+    return middle, np.where(beside, step / 100, np.minimum(step, clear / 2.1)), caveat

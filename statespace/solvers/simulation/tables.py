@@ -149,3 +149,8 @@ def score(process: Process, reward: Reward, times: Array, jitter: float, final: 
     indptr = rows.indptr.astype(np.int64)
     column = rows.indices.astype(np.int64)
     return Score(indptr, column, rows.data.astype(float), times.astype(float), float(jitter), final)
+
+
+def seed_words(seed: int | None) -> Array:
+    """The four words from which each run gets its random stream."""
+    return np.random.SeedSequence(seed).generate_state(4, np.uint64)

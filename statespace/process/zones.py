@@ -1,0 +1,164 @@
+"""Edges that cannot fire, because another clock is sure to ring first.
+
+A repair of at most 3 hours never misses a deadline of 5, whatever the graph shows. Where that
+changes the states in which the process ends up, a method that goes by the graph would be misled.
+
+A *zone* bounds the times that the clocks have left on entering a state. Entry (i, j) of its matrix
+is the most that clock i has beyond clock j, and position 0 is a clock with no time left. A zone may
+hold more than can happen, but never less.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from statespace.arrays import EPSILON, Array
+from statespace.distributions.law import Distribution
+from statespace.numerics.classes import closed_classes, has_cycle
+from statespace.numerics.times import SAME_INSTANT
+from statespace.process import views
+from statespace.process.process import NO_CLOCKS, Process
+
+#: A state keeps its first zones apart. Later ones join a zone that holds them; the last holds all.
+_KEPT_APART, _MOST_ZONES = 6, 24
+_MOST_EDGES = 10_000
+#: A density never reaches the very ends of its range.
+_INSIDE = 100 * SAME_INSTANT
+_IMPOSSIBLE = -1
+_EDGE_NUMBERS = ("rate", "clock", "prob", "priority")
+
+
+def as_it_can_run(process: Process) -> views.View | None:
+    """The process with a state for each zone; or None, if its graph tells where it ends up.
+
+    An edge that cannot fire becomes a self-loop that earns nothing, so that its clock still runs.
+    """
+    if "zones" not in process.cache:
+        view = _Zones(process).view() if _may_mislead(process) else None
+        if view and _endings(view) == _endings(views.View(process, None, None)):
+            view = None
+        process.cache["zones"] = view
+    found: views.View | None = process.cache["zones"]
+    return found
+
+
+def _may_mislead(process: Process) -> bool:
+    """Only a bounded time can be sure to win. Other kinds of process have exact races."""
+    if process.kind != "general" or process.rate.dtype != float:
+        return False
+    racing = NO_CLOCKS.union(*(clocks for clocks in process.running.values() if len(clocks) > 1))
+    bounded = any(process.clocks[clock].law._support()[1] < math.inf for clock in racing)
+    return bounded and len(process.target) <= _MOST_EDGES and has_cycle(process.links())
+
+
+def _endings(view: views.View) -> list[list[int]]:
+    classes = closed_classes(view.process.links())
+    return sorted(np.unique(view.origins[members]).tolist() for members in classes)
+
+
+def _range(law: Distribution) -> tuple[float, float]:
+    low, high = law._support()
+    atoms = law._atoms()[0]
+    if high < low * (1 + 4 * _INSIDE):
+        return low, high
+    return low * (1 + _INSIDE * (low not in atoms)), high * (1 - _INSIDE * (high not in atoms))
+
+
+class _Zones:
+    """A search through the *places*: states, each with one of its zones."""
+
+    def __init__(self, process: Process) -> None:
+        self._process = process
+        self._ranges = np.array([_range(clock.law) for clock in process.clocks])
+        self._scales = np.nan_to_num(self._ranges, posinf=0).max(axis=1)
+        self._rounding = 50 * EPSILON * self._scales.max()
+        self._places: list[tuple[int, Array]] = []
+        self._of_state: dict[int, list[int]] = {}
+
+    def view(self) -> views.View | None:
+        """The process of the places; None if they are too many."""
+        process = self._process
+        first = np.flatnonzero(process.initial)
+        for state in first.tolist():
+            self._place(state, _box(*self._ranges[sorted(process.held(state))].T))
+        targets: list[int] = []
+        for state, zone in self._places:
+            targets += [self._after(edge, zone) for edge in process.edges_of(state)]
+            if len(targets) > _MOST_EDGES:
+                return None
+        states = np.array([state for state, _ in self._places])
+        edges, counts = process.edges_from(states), np.diff(process.indptr)[states]
+        fires = np.array(targets) != _IMPOSSIBLE
+        unfolded = replace(
+            process,
+            states=[process.states[state] for state in states],
+            initial=np.pad(process.initial[first], (0, len(states) - len(first))),
+            up=process.up[states],
+            indptr=np.append(0, np.cumsum(counts)),
+            target=np.where(fires, targets, np.repeat(np.arange(len(states)), counts)),
+            restart={k: process.restart[e] for k, e in enumerate(edges) if e in process.restart},
+            paused={k: process.paused[s] for k, s in enumerate(states) if s in process.paused},
+            **{name: getattr(process, name)[edges] for name in _EDGE_NUMBERS},
+        )
+        return views.whole(unfolded).within(states, np.where(fires, edges, -1))
+
+    def _place(self, state: int, zone: Array) -> int:
+        """The number of the place that stands for a zone, made if there is none."""
+        known = self._of_state.setdefault(state, [])
+        for number in known:
+            other = self._places[number][1]
+            if (zone <= other + self._rounding).all() and (
+                len(known) >= _KEPT_APART or (other <= zone + self._rounding).all()
+            ):
+                return number
+        if len(known) >= _MOST_ZONES:
+            most = self._ranges[sorted(self._process.held(state)), 1]
+            zone = _box(np.zeros(len(most)), most)
+        known.append(len(self._places))
+        self._places.append((state, zone))
+        return known[-1]
+
+    def _after(self, edge: int, zone: Array) -> int:
+        """The place to which an edge leads from a zone."""
+        process = self._process
+        state, target = int(process.source[edge]), int(process.target[edge])
+        fired, running = process.clock[edge], process.running.get(state, NO_CLOCKS)
+        old = {clock: k for k, clock in enumerate(sorted(process.held(state)), 1)}
+        if fired >= 0 and not self._may_win(state, fired, zone[:, old[fired]], old):
+            return _IMPOSSIBLE
+        # Each clock has at most `ahead` beyond the stay, and the stay at most `behind` beyond it.
+        ahead = zone[:, old.get(fired, 0)]
+        behind = zone[[old[clock] for clock in running]].min(axis=0, initial=np.inf)
+        zone = np.minimum(zone, ahead[:, None] + behind)
+
+        new = sorted(process.held(target))
+        least, most = self._ranges[new].T
+        kept = np.flatnonzero([clock in process.kept(edge) for clock in new])
+        before = np.array([old[new[k]] for k in kept], dtype=int)
+        ran = np.array([new[k] in running for k in kept], dtype=bool)
+        least[kept] = -np.where(ran, behind[before], zone[0, before])
+        most[kept] = np.maximum(np.where(ran, ahead[before], zone[before, 0]), least[kept])
+        following, among = _box(least, most), np.ix_(kept + 1, kept + 1)
+        gaps = np.where(ran[:, None] == ran, zone[np.ix_(before, before)], np.inf)
+        following[among] = np.minimum(following[among], gaps)
+        np.fill_diagonal(following, 0)
+        return self._place(target, following)
+
+    def _may_win(self, state: int, clock: int, leads: Array, position: dict[int, int]) -> bool:
+        """Whether a clock may ring first, when the others have at most `leads` beyond it."""
+        rank = self._process.priorities(state)
+        for rival in self._process.running[state]:
+            tie = SAME_INSTANT * self._scales[[clock, rival]].max() + self._rounding
+            if leads[position[rival]] < (tie if rank[rival] > rank[clock] else -tie):
+                return False
+        return True
+
+
+def _box(least: Array, most: Array) -> Array:
+    """The zone of times that lie in their ranges, whatever the others are."""
+    zone = np.subtract.outer(np.append(0, most), np.append(0, least))
+    np.fill_diagonal(zone, 0)
+    return np.asarray(zone)
