@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
+import networkx as nx
 import numpy as np
 
 from statespace.arrays import Array
@@ -11,6 +13,7 @@ from statespace.numerics.times import SAME_INSTANT, distinct
 from statespace.process.process import Process
 
 _MOST_SUMS = 200_000
+_START = -1
 #: A curve is the smoother at a sum, the more corners are in it.
 _MOST_CORNERS = 3
 
@@ -20,22 +23,31 @@ def fixed_instants(process: Process, fixed: Mapping[int, Array], until: float) -
 
     None, if they are too many to list.
     """
-    punctual = process.first_clocks
-    waiting = list(punctual)
-    while waiting:
-        if len(fixed.get(clock := waiting.pop(), ())):
-            for edge in np.flatnonzero(process.clock == clock):
-                started = process.held(process.target[edge]) - punctual
-                punctual |= started
-                waiting += started
     instants = np.zeros(1)
-    for time in distinct(np.concatenate([[], *(fixed.get(clock, ()) for clock in punctual)])):
-        while 0 < time <= until:  # by doubling, every multiple is added
-            instants = distinct(np.append(instants, instants[instants + time <= until] + time))
-            time *= 2
-            if len(instants) > _MOST_SUMS:
-                return None
+    for clock, repeats in _punctual(process, fixed).items():
+        earlier = instants
+        for time in fixed[clock].tolist():
+            while 0 < time <= until:  # by doubling, every multiple is added
+                later = (instants if repeats else earlier) + time
+                instants = distinct(np.append(instants, later[later <= until]))
+                time *= 2 if repeats else math.inf
+                if len(instants) > _MOST_SUMS:
+                    return None
     return instants
+
+
+def _punctual(process: Process, fixed: Mapping[int, Array]) -> dict[int, bool]:
+    """The clocks whose fixed times may be part of such a run, and whether more than once."""
+    clocks = [clock for clock, times in fixed.items() if len(times)]
+    starts = nx.DiGraph([(_START, clock) for clock in process.first_clocks.intersection(clocks)])
+    starts.add_node(_START)
+    for edge in np.flatnonzero(np.isin(process.clock, clocks)):
+        started = process.held(process.target[edge]) - process.kept(edge)
+        starts.add_edges_from((int(process.clock[edge]), c) for c in started.intersection(clocks))
+    punctual = nx.descendants(starts, _START)
+    if any(punctual & paused for paused in process.paused.values()):
+        return dict.fromkeys(clocks, True)  # a pause of a fixed length counts, whenever it starts
+    return {c: any(nx.has_path(starts, n, c) for n in starts[c]) for c in sorted(punctual)}
 
 
 def with_corners(process: Process, instants: Array) -> Array:

@@ -5,7 +5,8 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
-from systems import close, one_unit
+from scipy import stats
+from systems import close, independent, one_unit
 
 import statespace as ss
 
@@ -135,3 +136,36 @@ def test_a_change_too_slow_to_simulate_is_warned_of():
     with pytest.warns(ss.AccuracyWarning, match="more slowly than a run can follow"):
         value = model.availability(method="simulation", seed=1, rtol=0.01, seconds=5)
     assert value.error == math.inf
+
+
+def test_the_sawtooth_of_an_ageing_unit_under_test_is_not_smoothed_away():
+    """It is renewed at the n-th test with the chance `renewed[n]`."""
+    unit = ss.Unit("s", "weibull(shape=2, scale=8)", "instant", test_interval=1)
+    model = ss.Model(ss.system([unit], works="s"))
+    lasts, renewed = stats.weibull_min(2, scale=8).sf, [1.0]
+    for n in range(1, 21):
+        renewed.append(renewed @ -np.diff(lasts(np.arange(n + 1)))[::-1])
+    t = np.array([20.1, 20.9])
+    value = model.unavailability(t, seed=1, rtol=0.02)
+    assert (abs(value - 1 + lasts(t[:, None] - np.arange(21)) @ renewed) <= 2 * value.error).all()
+    with pytest.raises(ss.MethodError, match="jump or bend near t = 20"):
+        model.time_in("down", 20, method="ages")
+
+
+def test_a_grid_of_ages_serves_well_after_the_only_jump():
+    units = [
+        ("deterministic(3)", "exponential(mean=2)"),
+        ("weibull(shape=2, scale=4)", "uniform(0, 2)"),
+    ]
+    first, second = (one_unit(*laws).unavailability(60) for laws in units)
+    value = independent(units, "u0 or u1").unavailability(60)
+    assert value.method == "ages" and close(value, first * second, 1e-5)
+
+
+def test_a_fixed_pause_moves_a_jump_whenever_it_comes():
+    g = nx.MultiDiGraph([("on", "off", {"rate": 0.5})], initial="on")
+    g.add_edge("on", "down", dist="deterministic(1)", clock="life")
+    g.add_edge("off", "on", dist="deterministic(2.3)")
+    g.nodes["off"]["paused"] = "life"
+    value = ss.Model(g).unreliability([3.29, 3.31], seed=1, rtol=0.01)
+    assert (abs(value - np.array([1, 1.5]) * math.exp(-0.5)) <= 2 * value.error + 1e-12).all()

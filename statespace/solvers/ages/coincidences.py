@@ -11,20 +11,36 @@ from statespace.arrays import Array
 from statespace.distributions.law import Distribution
 from statespace.numerics.classes import closed_classes
 from statespace.numerics.times import SAME_INSTANT
+from statespace.process import corners
 from statespace.process.process import Process
 
 _MOST_OFFSETS = 20_000
 #: No grid tells two times apart that are within this of each other, relatively.
-BLUR = 0.005
+_BLUR = 0.005
+#: A jump spoils the values at times that are within this of it, relatively.
+_NEAR = 0.25
 
 
 def spikes(law: Distribution) -> Array:
-    """The times that a grid takes as fixed: atoms, and peaks of the density as narrow as `BLUR`."""
+    """The times that a grid takes as fixed: atoms, and narrow peaks of the density."""
     times = np.sort(np.append(law.ppf(np.linspace(0, 1, 258)[1:-1]), law._corners()))
     times = times[times > 0]
-    peaks = times[times * law.pdf(times) > 1 / (2 * BLUR)]
-    apart = np.diff(np.floor(np.log(peaks) / (BLUR / 2)), prepend=-np.inf) > 0
+    peaks = times[times * law.pdf(times) > 1 / (2 * _BLUR)]
+    apart = np.diff(np.floor(np.log(peaks) / (_BLUR / 2)), prepend=-np.inf) > 0
     return np.asarray(np.union1d(law._atoms()[0], peaks[apart]))
+
+
+def blurred_jump(process: Process, t: Array) -> str | None:
+    """Why a curve cannot be taken from a grid at some ascending times, if that is so."""
+    fixed = {c: spikes(clock.law) for c, clock in process.used_clocks.items()}
+    instants = corners.fixed_instants(process, fixed, t[-1] * (1 + _NEAR))
+    if instants is None:
+        return "its fixed times make the curve jump too often"
+    before, after = corners.around(t, instants[1:])
+    near = t[np.minimum(t - before, after - t) < _NEAR * t]
+    return (
+        f"a fixed time may make the curve jump or bend near t = {near[0]:g}" if len(near) else None
+    )
 
 
 def coincidence(process: Process) -> str | None:
@@ -79,7 +95,7 @@ def _may_tie(
     seen: set[tuple[int, int]] = set()
     while waiting:
         for state, offset in waiting.pop():
-            if abs(offset) <= BLUR * longest[state] or len(seen) > _MOST_OFFSETS:
+            if abs(offset) <= _BLUR * longest[state] or len(seen) > _MOST_OFFSETS:
                 return True
             if (key := (state, round(offset / same))) not in seen:
                 seen.add(key)

@@ -16,7 +16,7 @@ from statespace.process import expansion
 from statespace.process.process import Process
 from statespace.progress import progress
 from statespace.solvers.ages import cells
-from statespace.solvers.ages.coincidences import coincidence
+from statespace.solvers.ages.coincidences import blurred_jump, coincidence
 from statespace.solvers.ages.grid import Grid
 from statespace.solvers.ages.synchronised import synchronised
 from statespace.solvers.interface import Answer, Goal, OnView, Question, Reward, Solver
@@ -26,7 +26,7 @@ from statespace.solvers.regenerative import Regenerative
 _LEVELS, _ROUGH = range(-2, 9), 5e-4
 _MOST_UNKNOWNS, _MOST_PHASES = 500_000, 200
 _CAVEAT = (
-    "The finest grid of the clocks' ages was not enough: the value may lie beside a jump, or be "
+    "The finest grid of the clocks' ages was not enough: the value may lie beside a kink, or be "
     "far down a tail. method='simulation' gives a second opinion."
 )
 
@@ -134,6 +134,8 @@ class Ages(Solver):
         return self._curve(reward, t, goal, cumulative=True)
 
     def _curve(self, reward: Reward, t: Array, goal: Goal, cumulative: bool) -> Answer:
+        if reason := blurred_jump(self.process, t):
+            raise MethodError(reason)
         value, error = np.zeros((2, len(t), reward.columns))
         later = np.flatnonzero(t > 0)
         if t[0] == 0 and not cumulative:
