@@ -41,7 +41,7 @@ def _punctual(process: Process, fixed: Mapping[int, Array]) -> dict[int, bool]:
     clocks = [clock for clock, times in fixed.items() if len(times)]
     starts = nx.DiGraph([(_START, clock) for clock in process.first_clocks.intersection(clocks)])
     starts.add_node(_START)
-    for edge in np.flatnonzero(np.isin(process.clock, clocks)):
+    for edge in np.flatnonzero(np.isin(process.clock, clocks)).tolist():
         started = process.held(process.target[edge]) - process.kept(edge)
         starts.add_edges_from((int(process.clock[edge]), c) for c in started.intersection(clocks))
     punctual = nx.descendants(starts, _START)

@@ -176,7 +176,7 @@ class Process:
     @property
     def first_clocks(self) -> frozenset[int]:
         """The clocks that may be held at the start."""
-        return NO_CLOCKS.union(*map(self.held, np.flatnonzero(self.initial)))
+        return NO_CLOCKS.union(*map(self.held, np.flatnonzero(self.initial).tolist()))
 
     def priorities(self, state: int) -> dict[int, Any]:
         """The rank, in a tie, of each clock that runs in a state."""

@@ -116,7 +116,7 @@ class Simulation(Solver):
 
         def statistic(means: Array) -> Array:
             early, late = np.moveaxis(np.diff(means[..., _TOTAL, :], axis=-2), -2, 0)
-            return np.stack([late + early, late - early], axis=-2) / span
+            return np.stack([(late + early) / span, (late - early) / span], axis=-2)
 
         times = warm_up + span * np.array([0, 0.5, 1])
         both = self._tally(reward, times, statistic, goal, guidance, jitter=warm_up, judged=0)
