@@ -122,14 +122,19 @@ class Spectrum:
             terms = (
                 a.evalf(_DIGITS) * moment(root.evalf(_DIGITS), k)
                 for root in roots
-                for k, a in enumerate(
-                    coefficients(root, lambda x: sympy.expand(x, complex=x.is_number))
-                )
+                for k, a in enumerate(map(_rectangular, coefficients(root, sympy.expand)))
             )
             return sympy.Add(*terms)
         root = sympy.Dummy("r")
         polynomial = shown(factor.as_expr()).subs(self._x, root)
         return SumOverRoots(polynomial, sympy.Lambda(root, residue(root, lambda x: x)))
+
+
+def _rectangular(formula: Any) -> Any:
+    """The formula as a + ib, where its symbols are real."""
+    real = {symbol: sympy.Dummy(real=True) for symbol in formula.free_symbols}
+    a, b = formula.xreplace(real).as_real_imag()
+    return (a + sympy.I * b).xreplace({dummy: symbol for symbol, dummy in real.items()})
 
 
 def _taylor(polynomial: Any, point: Any, k: int) -> Any:

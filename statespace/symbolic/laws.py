@@ -150,6 +150,24 @@ def survival_transform(law: Distribution, s: Any, derivative: int = 0) -> Any:
     return (before - transform(law, s, derivative)) / s
 
 
+def _ends(law: Distribution) -> tuple[Any, Any]:
+    """The least and the greatest time."""
+    if isinstance(law, Mixture):
+        lows, highs = zip(*(_ends(part) for _, part in _parts(law)), strict=True)
+        return sympy.Min(*lows), sympy.Max(*highs)
+    own = shape(law)
+    return sympy.Min(*(time for time, _ in own.atoms)) if own.atoms else own.low, own.high
+
+
+def may_lead(laws: Sequence[Distribution], c: int) -> bool | None:
+    """Whether the c-th clock may ring before all others; None if that hangs on the parameters."""
+    least = _ends(laws[c])[0]
+    rivals = sympy.Min(*(_ends(law)[1] for d, law in enumerate(laws) if d != c))
+    if least == 0 or rivals == sympy.oo:
+        return True
+    return bool(rivals - least > 0) if (rivals - least).is_number else None
+
+
 def race(laws: Sequence[Distribution], ranks: Sequence[Any], s: Any) -> tuple[Any, list[Any]]:
     """The transform of the chance that no clock has rung, and that of each one's win."""
     shapes = list(map(shape, laws))
@@ -169,7 +187,7 @@ def race(laws: Sequence[Distribution], ranks: Sequence[Any], s: Any) -> tuple[An
             p * sympy.exp(-s * x) * sympy.Mul(*(_outlasts(o, x, tie) for o, tie in others))
             for x, p in own.atoms
         )
-        if own.density != 0:
+        if own.density != 0 and may_lead(laws, c) is not False:
             integrand = (
                 sympy.exp(-s * _U) * own.density * sympy.Mul(*(running(o) for o, _ in others))
             )

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from statespace.errors import MethodError
+from statespace.errors import MethodError, shown
+from statespace.numerics.classes import recurrent_states
 from statespace.process.periods import Block, regeneration
 from statespace.process.process import Process
 from statespace.symbolic import laws
@@ -121,3 +122,23 @@ def _race(process: Process, state: int, clocks: tuple[int, ...], s: Any) -> _Wei
     time, wins = laws.race(list(timers.values()), [rank[clock] for clock in clocks], s)
     rings = {(state, clock): win for clock, win in zip(clocks, wins, strict=True)}
     return _Weights({state: time}, rings)
+
+
+def refuse_doubtful_ends(process: Process, is_endless: bool = False) -> None:
+    """Refuse if the states in which the process ends up hang on whether a race can be won.
+
+    No one formula then holds. If a total `is_endless`, any such race is enough.
+    """
+    recurrent = recurrent_states(process.links())
+    for state, clocks in process.running.items():
+        timers = [process.clocks[clock].law for clock in clocks]
+        for c, clock in enumerate(clocks):
+            if len(clocks) == 1 or laws.may_lead(timers, c) is not None:
+                continue
+            links = process.matrix(1.0 * ((process.source != state) | (process.clock != clock)))
+            if is_endless or (recurrent_states(links.toarray()) & ~recurrent).any():
+                raise MethodError(
+                    f"the result hangs on whether clock {process.names_of([clock])} can win in "
+                    f"state {shown(process.states[state])}. Write the bounds of the laws there as "
+                    "numbers"
+                )

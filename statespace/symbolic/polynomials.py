@@ -130,12 +130,12 @@ def factored(formula: Any) -> Any:
         terms = sympy.Add.make_args(polynomial)
         if len(terms) == 1 or len(terms) > 20 * _FACTORED_TERMS:
             return polynomial
-        if not polynomial.is_polynomial():
+        if polynomial.is_number or not polynomial.is_polynomial():
             return polynomial
         is_small = (
             term_bound(polynomial) <= _FACTORED_TERMS
             and len(polynomial.free_symbols) <= _FACTORED_SYMBOLS
-            and sympy.total_degree(polynomial) <= _FACTORED_DEGREE
+            and sympy.total_degree(polynomial, *polynomial.free_symbols) <= _FACTORED_DEGREE
         )
         return sympy.factor(polynomial) if is_small else sympy.factor_terms(polynomial)
 

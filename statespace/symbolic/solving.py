@@ -19,7 +19,7 @@ from statespace.process.process import Process
 from statespace.solvers.interface import Reward
 from statespace.symbolic import polynomials
 from statespace.symbolic.laws import SYMBOLS
-from statespace.symbolic.periods import Period, periods
+from statespace.symbolic.periods import Period, periods, refuse_doubtful_ends
 from statespace.symbolic.polynomials import Atoms, TooLong
 
 Form = Literal["parameters", "kernel"]
@@ -99,6 +99,8 @@ class Formulas(Asking):
 
     def value(self, query: Query, name: str, most: Bound = math.inf) -> Any:
         seen = query.view(self.process)
+        if query.question == "long_run":
+            refuse_doubtful_ends(seen.process)
         given = self.rows(seen, query.reward.seen_in(seen))
         atoms = Atoms(x for row in given.values() for part in row for x in part.values())
         rows = {
@@ -112,6 +114,7 @@ class Formulas(Asking):
         except TooLong:
             return self._in_steps(partial(solve, rows, initial), atoms)
         if found is None:
+            refuse_doubtful_ends(seen.process, is_endless=True)
             return sympy.oo
         found = polynomials.factored(found) if self.form == "parameters" else sympy.sympify(found)
         return polynomials.upright(atoms.shown(found))

@@ -242,3 +242,27 @@ def test_derive_prints_and_writes_markdown(command):
     assert all(
         part in text for part in ("```mermaid", "## Renewal equations", r"\psi_{0}", "{R}^{*}")
     )
+
+
+def scrapped_after(deadline):
+    g = nx.MultiDiGraph([("up", "down", {"rate": 0.1})], params={"D": 5})
+    g.add_edge("down", "up", dist="uniform(1, 3)")
+    g.add_edge("down", "scrap", dist=deadline)
+    return ss.closed_form(ss.Model(g, down=["down", "scrap"]))
+
+
+def test_a_race_that_cannot_be_won_leads_nowhere():
+    assert scrapped_after("uniform(5, 6)").availability().doit() == sympy.Rational(10, 12)
+    with pytest.raises(ss.MethodError, match="hangs on whether clock 'down -> scrap' can win"):
+        scrapped_after("deterministic(D)").availability()
+
+
+@pytest.mark.parametrize("cycle", [["a", "c"], ["a", "c", "d"]], ids=["real", "complex"])
+def test_a_curve_keeps_a_rate_that_is_outside_a_cycle_of_numbers(cycle):
+    g = nx.MultiDiGraph([("new", "a", {"rate": "b"}), ("c", "down", {"rate": 0.5})])
+    nx.add_cycle(g, cycle, rate=1)
+    g.graph["params"] = {"b": 0.7}
+    model = ss.Model(g)
+    curve = ss.closed_form(model).reliability("t", keep="b")
+    right = model.with_params(b=3).reliability(2)
+    assert float(curve.subs({"b": 3, "t": 2})) == pytest.approx(right, rel=1e-10)
