@@ -40,6 +40,7 @@ class Cases:
     __mul__ = __rmul__ = _lifted(np.multiply)
     __sub__ = _lifted(np.subtract)
     __rsub__ = _lifted(lambda own, other: other - own)
+    __pow__ = _lifted(np.power)
     __truediv__ = _lifted(np.divide)
     __rtruediv__ = _lifted(lambda own, other: other / own)
 

@@ -79,4 +79,8 @@ def solve_for(
             break
         step *= 10
     error = min(2 * blur * (right - left) / (rise or 1e-300), high - low) + 2e-14 * abs(root)
+    while error and any(
+        low < x < high and abs(miss(x)) <= noise(x) for x in (root - error, root + error)
+    ):
+        error *= 2  # the measure may level off within its noise of the target
     return Estimate(root, error, getattr(found, "method", "brent"))

@@ -13,7 +13,7 @@ from scipy import stats
 
 from statespace.arrays import Array
 from statespace.distributions.reading import as_law
-from statespace.errors import ModelError, Problems, shown
+from statespace.errors import AccuracyWarning, ModelError, Problems, listed, shown, warn
 from statespace.model import Model, as_model
 from statespace.studies.arguments import require_parameters
 from statespace.studies.measures import Measure, read_all
@@ -21,6 +21,8 @@ from statespace.studies.points import evaluate
 from statespace.studies.sweeping import MOST_POINTS
 
 _REPLICATES = 8
+#: A mean is in doubt if one of many samples makes up this share of the variance.
+_LOPSIDED = 0.2
 _QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 
 
@@ -36,8 +38,8 @@ def uncertainty(
     """A DataFrame with a row for each measure: its "mean", "std", and quantiles such as "5%".
 
     The parameters are drawn independently from their `laws`, by eight scrambled Sobol sequences;
-    the column "error" is the 95% half-width of the mean among those. Samples at which the model
-    fails are left out, counted in the column "failed", and warned of.
+    the column "error" is the 95% half-width of the mean among those, widened for long tails.
+    Samples at which the model fails are left out, counted in the column "failed", and warned of.
 
     Examples
     --------
@@ -89,14 +91,30 @@ def _summary(drawn: Any, errors: Array, replicates: list[Array]) -> Any:
     with np.errstate(invalid="ignore"):
         means = pd.DataFrame([drawn.iloc[rows].mean() for rows in replicates])
         half_width = stats.t.ppf(0.975, len(replicates) - 1) * means.sem()
-        error = half_width + np.nan_to_num(errors).mean(axis=0)
+        error = half_width + np.nan_to_num(errors).mean(axis=0) + drawn.apply(_beyond)
         table = pd.DataFrame({"mean": drawn.mean(), "error": error, "std": drawn.std()})
         for q in _QUANTILES:
             table[f"{q * 100:g}%"] = np.nanquantile(drawn, q, axis=0, method="inverted_cdf")
+        squares = (drawn - drawn.mean()) ** 2
+        lopsided = (squares.max() > squares.sum() * _LOPSIDED) & (drawn.count() >= 256)
+    if names := list(drawn.columns[lopsided & (drawn.std() > 1e-9 * abs(drawn.mean()))]):
+        warn(
+            f"One sample makes up much of the variance of {listed(names)}, so the tail is long: "
+            "trust the quantiles, and not the mean, its error or std.",
+            AccuracyWarning,
+        )
     if drawn.isna().any(axis=None):
         table["failed"] = drawn.isna().sum()
     table.attrs["study"] = {"kind": "uncertainty", "values": _Drawn(drawn)}
     return table.rename_axis("measure")
+
+
+def _beyond(values: Any) -> float:
+    """What the tails beyond the samples may add to the mean, from how far the last ones spread."""
+    ordered = np.sort(values.dropna())
+    inner = min(_REPLICATES, len(ordered) // 16 + 1, len(ordered) - 1)
+    spread = np.ptp(ordered) - (ordered[-1 - inner] - ordered[inner])
+    return float(2 * spread / len(ordered))
 
 
 class _Drawn:

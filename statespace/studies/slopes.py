@@ -20,11 +20,15 @@ from statespace.progress import progress
 from statespace.studies.measures import Call, Measure, read, title
 
 _WANTED, _DIGITS = 2e-7, 45
+#: A derivative of zero will do, if it is sure to within this elasticity.
+_FLAT = 1e-12
 #: A measure near 1 is differentiated through its complement, which keeps its digits.
 _COMPLEMENTS = {"availability": "unavailability", "reliability": "unreliability"}
 #: Differences of fourth order: the weight of each multiple of the step, over 12.
 _CENTRAL = {-2: 1, -1: -8, 1: 8, 2: -1}
 _ONE_SIDED = {0: -25, 1: 48, 2: -36, 3: 16, 4: -3}
+#: Half the gap between the slopes on the two sides: the weights of both multiples, over 28.
+_KINK = {1: 32, 2: -10, 4: 0.5}
 
 
 def sensitivity(model: Model, measure: Measure) -> Any:
@@ -55,11 +59,12 @@ def sensitivity(model: Model, measure: Measure) -> Any:
     rows, rough = {}, []
     with progress("Differentiating") as advance, collected():
         for name, value in model.params.items():
-            slope, error = _derivative(model, function, name, value)
+            flat = _FLAT * abs(base / (value or 1))
+            slope, error = _derivative(model, function, name, value, flat)
             slope = sign * slope + 0.0  # adding zero drops the sign of a zero
             elasticity = slope * value / base + 0.0 if base else math.nan
             rows[name] = value, slope, elasticity, error
-            if not error <= 5 * _WANTED * abs(slope) + 1e-30 * abs(base / (value or 1)):
+            if not error <= (5 * _WANTED * abs(slope) or flat):
                 rough.append(name)
             advance(len(rows) / len(model.params))
     if rough:
@@ -76,17 +81,31 @@ def sensitivity(model: Model, measure: Measure) -> Any:
 
 
 def _derivative(
-    model: Model, function: Callable[[Model], Any], name: str, value: float
+    model: Model, function: Callable[[Model], Any], name: str, value: float, flat: float
 ) -> tuple[float, float]:
-    """The best of differences with ever smaller steps; then, if need be, with many digits."""
-    scale = abs(value) or min((abs(x) for x in model.params.values() if x), default=1.0)
+    """The best of differences with ever smaller steps; then, if need be, with many digits.
+
+    A derivative of zero is wanted to within `flat`.
+    """
+    sizes = [abs(x) for x in model.params.values() if x]
+    scale = abs(value) or min(sizes, default=1.0)
     best = math.nan, math.inf
+
+    def is_enough() -> bool:
+        return best[1] <= (_WANTED * abs(best[0]) or flat)
+
     for step in (scale * 2.0**-k for k in (6, 9, 13, 20, 30)):
         slope, truncation, noise = _difference(model, function, name, value, step)
-        best = min(best, (slope, truncation + noise), key=itemgetter(1))
-        if best[1] <= _WANTED * abs(best[0]) or noise > truncation:
+        if slope or not abs(best[0]) > 0:  # a measure that moves in steps is flat from close by
+            best = min(best, (slope, truncation + noise), key=itemgetter(1))
+        if is_enough() or noise > truncation:
             break
-    if best[1] <= _WANTED * abs(best[0]):
+    while not value and step < max([1, *sizes]) and not is_enough():  # zero has no scale of its own
+        step *= 64
+        slope, truncation, noise = _difference(model, function, name, value, step)
+        if abs(slope - best[0]) <= best[1] + truncation + noise:
+            best = min(best, (slope, truncation + noise), key=itemgetter(1))
+    if is_enough():
         return best
     if not isinstance(function, Call) or "method" in function.arguments:  # the user has chosen
         return best
@@ -120,18 +139,21 @@ def _difference(
             continue
         if not all(map(mpmath.isfinite, values)):
             continue
-        if len(set(values)) == 1 and (precise or step > abs(value) / 100):
-            return 0.0, 0.0, 0.0
+        unit = 10.0**-_DIGITS if precise else 4 * EPSILON
+        if len(set(values)) == 1:  # then their errors are the same too, but for rounding
+            return 0.0, 0.0, float(unit * abs(values[0]) / step)
         fine, coarse = (
             sum(w * (at(side * k * wide) - values[0]) for k, w in weights.items())
             / (12 * side * step * wide)
             for wide in (1, 2)
         )
-        unit = 10.0**-_DIGITS if precise else 4 * EPSILON
         blur = max(max(getattr(x, "error", 0), unit * abs(x)) for x in values)
+        kink = 0.0
+        if weights is _CENTRAL:
+            kink = abs(sum(w * (at(k) + at(-k) - 2 * at(0)) for k, w in _KINK.items())) / 28 / step
         return (
             float(fine + (fine - coarse) / 15),
-            float(abs(fine - coarse) / 8),
+            float(abs(fine - coarse) / 8 + kink * (kink > 8 * blur / step)),
             float(blur * sum(map(abs, weights.values())) / 12 / step),
         )
     return math.nan, math.inf, 0.0

@@ -201,3 +201,42 @@ def test_each_study_is_a_command_with_a_table_and_a_plot(command):
         1200, rel=1e-3
     )
     assert "elasticity" in command("sensitivity", "standby", "mtsf")[1]
+
+
+def chain(params, *timers):
+    """States in a row, of which the last is down."""
+    edges = [(k, k + 1, marks) for k, marks in enumerate(timers)]
+    return ss.Model(nx.MultiDiGraph(edges, params=params), down=len(timers))
+
+
+def test_the_derivative_by_a_parameter_that_is_zero_beside_a_tiny_one():
+    model = chain({"lam": 1e-9, "d": 0}, {"rate": "lam"}, {"dist": "deterministic(d)"})
+    row = ss.sensitivity(model, "mtsf").loc["d"]
+    assert abs(row["derivative"] - 1) <= row["error"] < 1e-6
+
+
+def test_a_kink_has_no_derivative():
+    with pytest.warns(ss.AccuracyWarning, match="fewer than six digits"):
+        row = ss.sensitivity(chain({"a": 0.1}, {"rate": "max(a, 0.1)"}), "mtsf").loc["a"]
+    assert row["derivative"] == pytest.approx(-50, rel=0.01) and row["error"] > 45
+
+
+def test_a_root_that_noise_hides_has_a_wide_error():
+    model = chain({"s": 10}, {"dist": "weibull(shape=2, scale=s)"})
+    measure = "reliability(10, method=simulation, runs=2000)"
+    with pytest.warns(ss.AccuracyWarning):
+        root = ss.solve_for(model, measure, "s", target=0.99999, between=(1, 1e5))
+    assert abs(root - 10 / math.sqrt(-math.log(0.99999))) <= root.error
+
+
+def test_the_mean_of_a_long_tail_is_warned_of():
+    with pytest.warns(ss.AccuracyWarning, match="trust the quantiles"):
+        ss.uncertainty(chain({"x": 1}, {"rate": "x"}), "mtsf", {"x": "gamma(shape=1.2, rate=1)"})
+
+
+def test_a_sweep_through_a_loop_of_instant_states():
+    g = nx.MultiDiGraph([("up", "try", {"rate": 0.1})], params={"c": 0.5})
+    g.add_edges_from([("try", "try"), ("try", "down")], prob="(1 - c)/2")
+    g.add_edge("try", "up", prob="c")
+    table = ss.sweep(ss.Model(g), "mtsf", {"c": [0.5, 0.9]})
+    assert table["mtsf"].tolist() == pytest.approx([30, 190], rel=1e-12)
