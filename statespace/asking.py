@@ -168,7 +168,8 @@ def _quotient(top: Result, bottom: Result, rounding: float, meaningless: str) ->
         spread = np.where(y > dy, (dx + value * dy) / np.where(y > dy, y - dy, 1), np.inf)
         error = np.where(surely_zero | (x == np.inf), 0, spread + rounding * value)
         allowed = np.where(y == 0, 1, 1.01 * (top.allowed + value * bottom.allowed) / divisor)
-    return Result(Answer(value, error, caveat or other_caveat), bottom.method, allowed)
+        method = top.method if (dx > value * dy).any() else bottom.method
+    return Result(Answer(value, error, caveat or other_caveat), method, allowed)
 
 
 @contextmanager

@@ -74,7 +74,8 @@ def system(
         problems.add("crews", f"it is a positive whole number, or inf, not {shown(crews)}.")
     if order not in ORDERS:
         problems.add("order", f"it is one of {listed(ORDERS)}, not {shown(order)}.")
-    for shock in [common_cause] if isinstance(common_cause, Mapping) else common_cause:
+    is_one = isinstance(common_cause, Mapping | str) or not isinstance(common_cause, Iterable)
+    for shock in [common_cause] if is_one else common_cause:
         with problems.at("common_cause"):
             shocks.append(_shock(shock, names))
     problems.raise_if_any()

@@ -76,6 +76,10 @@ class Distribution(Family):
         """The times, ascending, at which the law is not smooth: atoms, ends and kinks."""
         return np.unique([end for end in self._support() if math.isfinite(end)])
 
+    def _width(self) -> float:
+        """The span of time over which the density changes; for a fixed time, that time."""
+        return float(self.ppf(0.84) - self.ppf(0.16) or self.mean() or math.inf)
+
     def _exponential_rate(self) -> Any | None:
         """The rate, if the law is memoryless."""
         return None

@@ -81,6 +81,9 @@ class Mixture(Distribution):
     def _corners(self) -> Array:
         return np.unique(np.concatenate([part._corners() for _, part in self._parts]))
 
+    def _width(self) -> float:
+        return min(part._width() for _, part in self._parts)
+
     def _exponential_rate(self) -> Any | None:
         first, *others = (part._exponential_rate() for _, part in self._parts)
         return first if all(rate == first for rate in others) else None

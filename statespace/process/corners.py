@@ -21,10 +21,14 @@ _MOST_CORNERS = 3
 def fixed_instants(process: Process, fixed: Mapping[int, Array], until: float) -> Array | None:
     """Zero, and the times `until` then that a run of clocks may reach by their `fixed` times alone.
 
-    None, if they are too many to list.
+    None, if they are too many to list, or if a pause may shift them by other fixed times.
     """
+    fixed = {clock: times for clock, times in fixed.items() if len(times)}
+    punctual = _punctual(process, list(fixed))
+    if len(fixed) > 1 and any(punctual.keys() & paused for paused in process.paused.values()):
+        return None
     instants = np.zeros(1)
-    for clock, repeats in _punctual(process, fixed).items():
+    for clock, repeats in punctual.items():
         earlier = instants
         for time in fixed[clock].tolist():
             while 0 < time <= until:  # by doubling, every multiple is added
@@ -36,17 +40,14 @@ def fixed_instants(process: Process, fixed: Mapping[int, Array], until: float) -
     return instants
 
 
-def _punctual(process: Process, fixed: Mapping[int, Array]) -> dict[int, bool]:
-    """The clocks whose fixed times may be part of such a run, and whether more than once."""
-    clocks = [clock for clock, times in fixed.items() if len(times)]
+def _punctual(process: Process, clocks: list[int]) -> dict[int, bool]:
+    """Those of some clocks that may be part of such a run, and whether more than once."""
     starts = nx.DiGraph([(_START, clock) for clock in process.first_clocks.intersection(clocks)])
     starts.add_node(_START)
     for edge in np.flatnonzero(np.isin(process.clock, clocks)).tolist():
         started = process.held(process.target[edge]) - process.kept(edge)
         starts.add_edges_from((int(process.clock[edge]), c) for c in started.intersection(clocks))
     punctual = nx.descendants(starts, _START)
-    if any(punctual & paused for paused in process.paused.values()):
-        return dict.fromkeys(clocks, True)  # a pause of a fixed length counts, whenever it starts
     return {c: any(nx.has_path(starts, n, c) for n in starts[c]) for c in sorted(punctual)}
 
 

@@ -11,6 +11,7 @@ hold more than can happen, but never less.
 from __future__ import annotations
 
 import math
+from collections import Counter, deque
 from dataclasses import replace
 
 import numpy as np
@@ -22,9 +23,11 @@ from statespace.numerics.times import SAME_INSTANT
 from statespace.process import views
 from statespace.process.process import NO_CLOCKS, Process
 
-#: A state keeps its first zones apart. Later ones join a zone that holds them; the last holds all.
+#: A state keeps its first zones apart. Later ones join a zone that holds them, or widen the last.
 _KEPT_APART, _MOST_ZONES = 6, 24
-_MOST_EDGES = 10_000
+#: A zone that has been widened so often is made to hold everything.
+_MOST_WIDENINGS = 100
+_MOST_EDGES, _MOST_STEPS = 10_000, 50_000
 #: A density never reaches the very ends of its range.
 _INSIDE = 100 * SAME_INSTANT
 _IMPOSSIBLE = -1
@@ -51,7 +54,9 @@ def _may_mislead(process: Process) -> bool:
         return False
     racing = NO_CLOCKS.union(*(clocks for clocks in process.running.values() if len(clocks) > 1))
     bounded = any(process.clocks[clock].law._support()[1] < math.inf for clock in racing)
-    return bounded and len(process.target) <= _MOST_EDGES and has_cycle(process.links())
+    if not bounded or len(process.target) > _MOST_EDGES:
+        return False
+    return has_cycle(process.links()) or process.absorbing.sum() > 1
 
 
 def _endings(view: views.View) -> list[list[int]]:
@@ -77,6 +82,8 @@ class _Zones:
         self._rounding = 50 * EPSILON * self._scales.max()
         self._places: list[tuple[int, Array]] = []
         self._of_state: dict[int, list[int]] = {}
+        self._widenings = Counter[int]()
+        self._waiting: deque[int] = deque()
 
     def view(self) -> views.View | None:
         """The process of the places; None if they are too many."""
@@ -84,11 +91,14 @@ class _Zones:
         first = np.flatnonzero(process.initial)
         for state in first.tolist():
             self._place(state, _box(*self._ranges[sorted(process.held(state))].T))
-        targets: list[int] = []
-        for state, zone in self._places:
-            targets += [self._after(edge, zone) for edge in process.edges_of(state)]
-            if len(targets) > _MOST_EDGES:
+        onward: dict[int, list[int]] = {}
+        steps = 0
+        while self._waiting:
+            state, zone = self._places[number := self._waiting.popleft()]
+            onward[number] = [self._after(edge, zone) for edge in process.edges_of(state)]
+            if (steps := steps + len(onward[number])) > _MOST_STEPS:
                 return None
+        targets = [target for number in sorted(onward) for target in onward[number]]
         states = np.array([state for state, _ in self._places])
         edges, counts = process.edges_from(states), np.diff(process.indptr)[states]
         fires = np.array(targets) != _IMPOSSIBLE
@@ -114,11 +124,17 @@ class _Zones:
                 len(known) >= _KEPT_APART or (other <= zone + self._rounding).all()
             ):
                 return number
-        if len(known) >= _MOST_ZONES:
-            most = self._ranges[sorted(self._process.held(state)), 1]
-            zone = _box(np.zeros(len(most)), most)
-        known.append(len(self._places))
-        self._places.append((state, zone))
+        if len(known) < _MOST_ZONES:
+            known.append(len(self._places))
+            self._places.append((state, zone))
+        else:
+            self._widenings[state] += 1
+            if self._widenings[state] > _MOST_WIDENINGS:
+                most = self._ranges[sorted(self._process.held(state)), 1]
+                zone = np.maximum(zone, _box(np.zeros(len(most)), most))
+            self._places[known[-1]] = state, np.maximum(zone, self._places[known[-1]][1])
+        if known[-1] not in self._waiting:
+            self._waiting.append(known[-1])
         return known[-1]
 
     def _after(self, edge: int, zone: Array) -> int:

@@ -76,6 +76,7 @@ def test_a_plain_rate_may_stand_beside_a_group():
         (ss.Gaussian(MATRIX), 1.0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*draws of a copula that no run made")
 def test_the_simulator_draws_each_copula_rightly_for_rare_and_common_events(copula, t):
     model = parallel(["weibull(shape=1.5, scale=1)", 1.0, "uniform(0, 3)"], copula)
     value = model.unreliability(t, method="simulation", seed=3, rtol=0.1 if t < 1 else 0.01)
@@ -88,3 +89,11 @@ def test_a_state_that_depends_on_the_order_is_not_taken_from_the_joint_law():
     g.add_edge("both", "safe", dist="uniform(0, 1)", clock="b")
     value = ss.Model(g).unavailability(2, seed=1, rtol=0.01)
     assert value.method == "simulation" and abs(value - 0.5) <= 2 * value.error
+
+
+def test_an_event_that_needs_a_rare_joint_draw_is_warned_of():
+    g = nx.MultiDiGraph(dependence=[{"clocks": ["A", "B"], "copula": "gaussian(0.5)"}])
+    g.add_edges_from([("both", "b"), ("a", "down")], dist="exponential(rate=1)", clock="A")
+    g.add_edges_from([("both", "a"), ("b", "down")], dist="exponential(rate=1)", clock="B")
+    with pytest.warns(ss.AccuracyWarning, match="draws of a copula that no run made"):
+        ss.Model(g).unreliability(1e-6, method="simulation", seed=1, runs=10_000)

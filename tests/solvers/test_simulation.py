@@ -108,3 +108,9 @@ def test_a_large_model_is_run_until_its_slowest_unit_has_failed():
 def test_a_long_queue_is_run_until_it_stops_drifting():
     value = queue(700, 0.95, "uniform(0, 2)").probability(0, **SIMULATE, seed=1, rtol=0.02)
     assert abs(value - 0.05) <= 2 * value.error
+
+
+def test_the_hazard_of_a_mixture_shows_its_narrow_part():
+    life = ss.Mixture(["lognormal(mean=50, cv=0.02)", "lognormal(mean=200, cv=0.3)"], [0.3, 0.7])
+    value = one_unit(life, 1).hazard(50, **SIMULATE, seed=1, rtol=0.03)
+    assert abs(value - life.pdf(50) / life.sf(50)) <= 2 * value.error

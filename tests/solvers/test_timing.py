@@ -169,3 +169,38 @@ def test_a_fixed_pause_moves_a_jump_whenever_it_comes():
     g.nodes["off"]["paused"] = "life"
     value = ss.Model(g).unreliability([3.29, 3.31], seed=1, rtol=0.01)
     assert (abs(value - np.array([1, 1.5]) * math.exp(-0.5)) <= 2 * value.error + 1e-12).all()
+
+
+def test_a_deadline_that_cannot_be_missed_in_a_graph_without_cycles():
+    g = nx.MultiDiGraph()
+    g.add_edges_from([("a", "b"), ("b", "down")], dist="uniform(1, 2)")
+    g.add_edges_from([("a", "safe"), ("b", "safe")], dist="deterministic(5)", clock="deadline")
+    assert close(ss.Model(g).mtsf(), 3, 1e-5)
+
+
+def test_a_deadline_that_none_of_many_paths_can_miss():
+    g = nx.MultiDiGraph([("up", 0, {"rate": 1})])
+    for k in range(6):
+        for way, least in (("quick", 0.5), ("slow", 1 + 2**k / 10)):
+            g.add_edge(k, (way, k), prob=0.5)
+            g.add_edge((way, k), k + 1 if k < 5 else "up", dist=ss.Uniform(least, least + 0.5))
+            g.add_edge((way, k), "down", dist="deterministic(40)", clock="deadline")
+    assert ss.Model(g).mtsf() == math.inf
+
+
+def test_a_simulated_long_run_waits_for_a_life_that_is_mostly_paused():
+    g = nx.MultiDiGraph([("idle", "run", {"rate": 0.01}), ("run", "idle", {"rate": 1})])
+    g.add_edge("run", "down", dist="uniform(20, 40)", clock="wear")
+    g.add_edge("down", "run", rate=0.1)
+    g.nodes["idle"]["paused"] = "wear"
+    value = ss.Model(g).unavailability(method="simulation", seed=1, rtol=0.01)
+    assert abs(value - 10 / (10 + 30 * 101)) <= 2 * value.error < 1e-4
+
+
+def test_a_jump_that_a_pause_has_shifted_is_warned_of():
+    g = nx.MultiDiGraph([("a", "waits", {"dist": "deterministic(3.3)"})])
+    g.add_edges_from([("a", "b"), ("waits", "b")], dist="deterministic(7)", clock="resume")
+    g.add_edges_from([("a", "down"), ("b", "down")], dist="deterministic(10)", clock="life")
+    g.nodes["waits"]["paused"] = "life"
+    with pytest.warns(ss.AccuracyWarning, match="fixed times may be counted"):
+        ss.Model(g).hazard(13.6, method="simulation", seed=1, runs=1000)

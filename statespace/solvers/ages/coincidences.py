@@ -35,7 +35,7 @@ def blurred_jump(process: Process, t: Array) -> str | None:
     fixed = {c: spikes(clock.law) for c, clock in process.used_clocks.items()}
     instants = corners.fixed_instants(process, fixed, t[-1] * (1 + _NEAR))
     if instants is None:
-        return "its fixed times make the curve jump too often"
+        return "its fixed times may make the curve jump at any time"
     before, after = corners.around(t, instants[1:])
     near = t[np.minimum(t - before, after - t) < _NEAR * t]
     return (

@@ -1,7 +1,8 @@
 """How long a run must be to forget its start.
 
 Mean times give a first guess. They miss a race that is seldom won, such as a deadline far down the
-tail of a repair. So trial runs, from every state, measure how often each edge really fires.
+tail of a repair, and a life that is mostly paused. So trial runs, from every state, measure how
+often each edge really fires, and how much each clock runs.
 """
 
 from __future__ import annotations
@@ -16,8 +17,8 @@ from scipy import linalg, sparse
 from statespace.arrays import Array
 from statespace.distributions.law import Distribution
 from statespace.errors import ModelError
-from statespace.numerics.classes import closed_classes
-from statespace.process.process import Process
+from statespace.numerics.classes import closed_classes, reachable
+from statespace.process.process import NO_CLOCKS, Process
 from statespace.solvers.interface import Goal, Reward
 from statespace.solvers.simulation import surrogate, tables
 from statespace.solvers.simulation.campaign import Campaign, Job, Tally
@@ -39,8 +40,8 @@ def warm_up(
 ) -> tuple[float, bool]:
     """The time, and whether it is enough. `until_failure`, it is for the paths still going."""
     guess = surrogate.edge_rates(process, math.inf)
-    own = [_own_memory(clock.law) for clock in process.used_clocks.values()]
-    time = max([_memory(process, guess, until_failure), *own]) or 1.0
+    own = {c: _own_memory(clock.law) for c, clock in process.used_clocks.items()}
+    time = max([_memory(process, guess, until_failure), *own.values()]) or 1.0
     if not own or time == math.inf or len(guess) > _MOST_TRIED_EDGES:
         return time, True
     anywhere = rules._replace(initial=np.arange(1, process.size + 1) / process.size)
@@ -52,6 +53,8 @@ def warm_up(
         stays, firings = np.split(np.nan_to_num(trial.value) * trial.runs, [process.size])
         measured = (firings + 1) / (stays[process.source] + 1 / guess)
         needed = _memory(process, np.where(process.clock < 0, guess, measured), until_failure)
+        for clock in own.keys() & NO_CLOCKS.union(*process.paused.values()):
+            needed = max(needed, own[clock] * _slowing(process, clock, stays + 1e-9 * time))
         if needed < 1.5 * time:
             return max(time, needed), True
         longer = min(needed, 30 * time)
@@ -101,6 +104,13 @@ def _bottleneck(process: Process, rates: Array, lasting: int) -> list[float]:
 
     levels = np.unique(rates).tolist()
     return list(levels[bisect_left(levels, True, key=splits) :][:1])
+
+
+def _slowing(process: Process, clock: int, stays: Array) -> float:
+    """How much time passes for each unit that a clock runs, with the pauses that come to an end."""
+    runs = np.isin(np.arange(process.size), process.source[process.clock == clock])
+    held = np.array([clock in process.held(state) for state in range(process.size)])
+    return float(stays @ (held & reachable(process.links().T, runs)) / (stays @ runs))
 
 
 def _own_memory(law: Distribution) -> float:

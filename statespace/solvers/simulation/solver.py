@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from statespace.arrays import TINY, Array
+from statespace.distributions.copulas import FGM
 from statespace.numerics.classes import has_cycle, recurrent_states
 from statespace.numerics.times import SAME_INSTANT, bands
 from statespace.process import corners
@@ -28,6 +29,8 @@ _WINDOW = 6
 _SURE_DRIFT = 3
 #: No failure in n runs bounds its chance by this over n, with 97.5% confidence.
 _NONE_SEEN = 3.7
+#: An event is rare, if the runs would see it fewer times than this without scouts.
+_FEW = 30
 
 
 class Simulation(Solver):
@@ -79,7 +82,17 @@ class Simulation(Solver):
             )
         elif goal.rtol and missed.any():
             caveat = f"{tally.runs:,} runs are too few for the tolerance."
-        return Answer(tally.value, error, caveat)
+        rare = tally.vary & (abs(tally.value) * (tally.runs + tally.events) < _FEW * most)
+        return Answer(tally.value, error, self._unsampled(rare.any()) or caveat)
+
+    def _unsampled(self, is_rare: bool) -> str:
+        """The caveat for an event that only scouts have reached. They do not steer a joint draw."""
+        if is_rare and any(not isinstance(group.copula, FGM) for group in self.process.dependence):
+            return (
+                "So rare an event may hang on draws of a copula that no run made: the true error "
+                "may be far larger."
+            )
+        return ""
 
     def _range(self, reward: Reward, span: Array | float) -> Array:
         """A rough bound on how much one run's total over a `span` of time can differ by."""
@@ -247,6 +260,9 @@ class Simulation(Solver):
 
         tally = self._tally(both, times, statistic, goal, guidance)
         answer = self._answer(tally, goal, abs(tally.value))
+        if self.process.dependence:
+            failures = tally.runs * self._total(ending, times, pilot, guidance).value[-1, 0]
+            answer = answer._replace(caveat=self._unsampled(failures < _FEW) or answer.caveat)
         return answer if is_enough else _unsettled(answer)
 
 
@@ -261,12 +277,12 @@ def _unsettled(answer: Answer) -> Answer:
 def _windows(process: Process, t: Array) -> tuple[Array, Array, str]:
     """A time at or near each of t, and a step. Within two steps of it, the curves are smooth."""
     laws = {c: clock.law for c, clock in process.used_clocks.items()}
-    widths = [float(x.ppf(0.84) - x.ppf(0.16)) or x.mean() or math.inf for x in laws.values()]
+    widths = [law._width() for law in laws.values()]
     atoms = {c: law._atoms()[0] for c, law in laws.items()}
     instants, caveat = corners.fixed_instants(process, atoms, 2 * t[-1]), ""
     if instants is None:
         instants = np.zeros(1)
-        caveat = "Its fixed times are too many to keep clear of, so their events count in the rate."
+        caveat = "Events at fixed times may be counted in the rate, since those times are unknown."
     before, after = corners.around(t, corners.with_corners(process, instants))
     clear = np.minimum(t - before, after - t)
     step = np.minimum(np.minimum(min(widths), t) / 12, 5 * (after - before))
