@@ -15,17 +15,17 @@ from statespace.arrays import TINY, Array
 from statespace.distributions.copulas import FGM
 from statespace.numerics.classes import has_cycle, recurrent_states
 from statespace.numerics.times import SAME_INSTANT, bands
-from statespace.process import corners
-from statespace.process.process import Process
 from statespace.solvers.interface import Answer, Goal, Question, Reward, Solver
 from statespace.solvers.simulation import settling, surrogate, tables
 from statespace.solvers.simulation.campaign import Campaign, Job, Tally
 from statespace.solvers.simulation.tables import Guidance
+from statespace.solvers.simulation.windows import windows
 
 _TOTAL, _RATE = 0, 1
 _FOR_EVER = np.array([math.inf])
 #: A run for the long run is measured over so many times its warm-up.
 _WINDOW = 6
+#: A drift in that window that is too large to be chance.
 _SURE_DRIFT = 3
 #: No failure in n runs bounds its chance by this over n, with 97.5% confidence.
 _NONE_SEEN = 3.7
@@ -83,7 +83,7 @@ class Simulation(Solver):
         elif goal.rtol and missed.any():
             caveat = f"{tally.runs:,} runs are too few for the tolerance."
         rare = tally.vary & (abs(tally.value) * (tally.runs + tally.events) < _FEW * most)
-        return Answer(tally.value, error, self._unsampled(rare.any()) or caveat)
+        return Answer(tally.value, error, self._unsampled(bool(rare.any())) or caveat)
 
     def _unsampled(self, is_rare: bool) -> str:
         """The caveat for an event that only scouts have reached. They do not steer a joint draw."""
@@ -193,7 +193,7 @@ class Simulation(Solver):
 
     def _event_rate(self, reward: Reward, t: Array, goal: Goal, guidance: Guidance) -> Answer:
         """The slope of the total, from four times about each of t."""
-        middle, step, caveat = _windows(self.process, t)
+        middle, step, caveat = windows(self.process, t)
         times, index = np.unique(middle + np.outer([-2, -1, 1, 2], step), return_inverse=True)
         start = reward.rate_at_start(self.process) if t[0] == 0 else 0.0
         if t[-1] == 0:
@@ -272,20 +272,3 @@ def _unsettled(answer: Answer) -> Answer:
         "value holds only for its early life."
     )
     return Answer(answer.value, answer.error + math.inf, caveat)
-
-
-def _windows(process: Process, t: Array) -> tuple[Array, Array, str]:
-    """A time at or near each of t, and a step. Within two steps of it, the curves are smooth."""
-    laws = {c: clock.law for c, clock in process.used_clocks.items()}
-    widths = [law._width() for law in laws.values()]
-    atoms = {c: law._atoms()[0] for c, law in laws.items()}
-    instants, caveat = corners.fixed_instants(process, atoms, 2 * t[-1]), ""
-    if instants is None:
-        instants = np.zeros(1)
-        caveat = "Events at fixed times may be counted in the rate, since those times are unknown."
-    before, after = corners.around(t, corners.with_corners(process, instants))
-    clear = np.minimum(t - before, after - t)
-    step = np.minimum(np.minimum(min(widths), t) / 12, 5 * (after - before))
-    beside = clear < step / 100
-    middle = t + beside * np.where(t - before <= after - t, step, -step) / 20
-    return middle, np.where(beside, step / 100, np.minimum(step, clear / 2.1)), caveat
