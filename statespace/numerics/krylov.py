@@ -74,7 +74,8 @@ def exponential(
 
 def _reduced(small: Array, shift: float, t: Array, cumulative: bool) -> Array:
     """(times, m) the coordinates at each time, or their integrals."""
-    roots, vectors = linalg.eig(small)
+    # As a pencil, since LAPACK rescales a lone matrix, which costs this one five digits.
+    roots, vectors = linalg.eig(small, np.eye(len(small)))
     weights = np.linalg.lstsq(vectors, np.eye(len(small))[0], rcond=0)[0]
     rates = shift - 1 / roots
     if abs(weights).sum() < 1e7:

@@ -80,6 +80,10 @@ def test_the_tandem_queue_has_its_published_mean():
 @pytest.mark.parametrize("work", [0, 3e8], ids=["sweeps", "elimination"])
 @given(seed=SEEDS)
 @example(seed=8015)  # a value that has decayed to nothing by a huge time
+@example(seed=1589)  # these three lose digits if the Krylov matrix is balanced
+@example(seed=553)
+@example(seed=2413)
+@example(seed=3642)  # the error of the sweeps shows in the curve
 def test_the_sparse_route_agrees_with_the_dense_one_on_any_structure(work, seed):
     rng = np.random.default_rng(seed)
     size = int(rng.integers(3, 40))

@@ -127,7 +127,7 @@ class SparseChain:
             steps = min(_MOST_WORK / step_work, 1.5 * series.rate * t[missed][-1] + 2000)
             found = series.advance(steps, goal.allowed)
             value, error = np.where(found[1] < error, found, (value, error))
-        return Answer(value, error, "The chain is too stiff for so small a value at that time.")
+        return Answer(value, error, "The chain is too stiff for more digits at that time.")
 
     def _stiff(self, rates: Matrix, t: Array, cumulative: bool, goal: Goal) -> tuple[Array, Array]:
         everywhere = np.ones(len(self._totals), dtype=bool)
@@ -149,4 +149,4 @@ class SparseChain:
         value, error = krylov.exponential(
             solve, self._initial, rates, t, cumulative, lambda v: goal.allowed(v) / 4, most=120
         )
-        return value, 2 * error + krylov.SHIFT * worst * abs(value)
+        return value, 2 * (error + krylov.SHIFT * worst * abs(value))
