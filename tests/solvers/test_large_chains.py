@@ -77,6 +77,19 @@ def test_the_tandem_queue_has_its_published_mean():
     )
 
 
+@pytest.mark.filterwarnings("ignore::statespace.AccuracyWarning")
+@pytest.mark.parametrize("rate", [1e-3, 1e-4, 1e-5, 1e-6])
+def test_a_stiff_curve_owns_up_to_its_rounding_when_the_krylov_space_is_full(rate, monkeypatch):
+    def curve():
+        fail, repair = rate * (1 + np.arange(7) / 10), np.geomspace(1e-2, 1e5, 7)
+        return units(fail, repair, 3).unreliability([100, 1000])
+
+    dense = curve()
+    monkeypatch.setattr(solver, "MOST_DENSE_STATES", 0)
+    monkeypatch.setattr("statespace.solvers.markov.large._MOST_WORK", 0)
+    assert agree(dense, curve())
+
+
 @pytest.mark.parametrize("work", [0, 3e8], ids=["sweeps", "elimination"])
 @given(seed=SEEDS)
 @example(seed=8015)  # a value that has decayed to nothing by a huge time
