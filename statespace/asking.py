@@ -144,7 +144,6 @@ class Numerical(Asking):
 
     def _checked(self, found: _Found, name: str, most: Bound) -> tuple[Array, Array]:
         """The values and errors at the times as given. A missed tolerance is warned of."""
-        warn_if_missed(found.result, name, found.times)
         value, error, _ = found.result.answer
         if (self._options.get("digits") or 0) <= _DOUBLE_DIGITS:
             rounding = EPSILON if value.dtype == object else 0
@@ -152,6 +151,7 @@ class Numerical(Asking):
             error = error.astype(float)
             error = error + rounding * abs(np.nan_to_num(value, posinf=0))
             value = value if most == "signed" else np.clip(value, 0, most)
+        warn_if_missed(found.result, value, name, found.times)
         return (value, error) if found.times is None else (value[found.shape], error[found.shape])
 
 

@@ -78,11 +78,11 @@ def sampled(solver: Solver, method: str, task: Task, goal: Goal) -> Result:
     return Result(found, method, allowed if (found.error > allowed).any() else 0 * allowed)
 
 
-def warn_if_missed(result: Result, measure: str, t: Array | None) -> None:
-    """Issue an `AccuracyWarning` if an answer has missed its tolerance."""
+def warn_if_missed(result: Result, value: Array, measure: str, t: Array | None) -> None:
+    """Warn if a result has missed its tolerance, and quote the `value` that the user is given."""
     if result.is_met:
         return
-    value, error, caveat = result.answer
+    _, error, caveat = result.answer
     worst = np.unravel_index(np.argmax(result.ratios), value.shape)
     where = "" if t is None else f" at t = {float(t[worst[0]]):g}"
     warn(

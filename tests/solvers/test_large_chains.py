@@ -8,7 +8,8 @@ from scipy import sparse
 from systems import SEEDS, agree, close
 
 import statespace as ss
-from statespace.solvers.markov import occupancy, solver
+from statespace.solvers.interface import Answer
+from statespace.solvers.markov import large, occupancy, solver
 
 
 def units(fail, repair, least):
@@ -88,6 +89,16 @@ def test_a_stiff_curve_owns_up_to_its_rounding_when_the_krylov_space_is_full(rat
     monkeypatch.setattr(solver, "MOST_DENSE_STATES", 0)
     monkeypatch.setattr("statespace.solvers.markov.large._MOST_WORK", 0)
     assert agree(dense, curve())
+
+
+def test_a_warning_quotes_the_value_that_is_returned(monkeypatch):
+    def noisy(self, rates, t, goal, cumulative):
+        return Answer(np.full((1, 1), -1e-13), np.full((1, 1), 5e-12))
+
+    monkeypatch.setattr(large.SparseChain, "curve", noisy)
+    model = ss.Model.from_matrix(chains.birth_death(1000, 1.0, 2.0), down=[999])
+    with pytest.warns(ss.AccuracyWarning, match="is 0 ± 5e-12"):
+        assert model.reliability(1e6, method="markov") == 0
 
 
 @pytest.mark.parametrize("work", [0, 3e8], ids=["sweeps", "elimination"])
